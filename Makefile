@@ -1,0 +1,39 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
+
+.PHONY: run test check format
+
+# Pass options as in: make run ARGS="--port 9000 --workers 2"
+run: .venv/.run
+	$(BIN)/rolecall serve $(ARGS)
+
+test: .venv/.dev tests/peers/node_modules/.installed
+	$(BIN)/pytest --numprocesses auto --dist loadfile $(ARGS)
+
+check: .venv/.dev
+	$(BIN)/ruff format --check .
+	$(BIN)/ruff check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+format: .venv/.dev
+	$(BIN)/ruff check --fix-only --quiet .
+	$(BIN)/ruff format .
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.run: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) '.$(if $(filter postgres%,$(ROLECALL_DATABASE_URL)),[postgres])'
+	touch $@
+
+.venv/.dev: pyproject.toml client/pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) '.[dev]' --editable ./client
+	touch $@
+
+# Without npm, the tests that need these packages skip and say so.
+tests/peers/node_modules/.installed: tests/peers/package.json
+	if command -v npm >/dev/null; then \
+		npm install --prefix tests/peers --no-package-lock --no-audit --no-fund --silent && touch $@; \
+	fi

@@ -1,0 +1,1 @@
+"""Checks Rolecall's access tokens."""

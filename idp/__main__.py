@@ -1,0 +1,3 @@
+from idp.cli.main import main
+
+main(prog_name="rolecall")

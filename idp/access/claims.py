@@ -1,0 +1,90 @@
+"""What a subject may do, as lists. Each entry is an answer of the engine, so they cannot disagree with it."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from datetime import datetime
+
+from idp.access import engine
+from idp.access.engine import Reason
+from idp.access.permissions import ADMIN, abridged
+from idp.access.rulebook import Vocabulary
+from idp.access.subjects import Holding, Source, Subject
+from idp.directory.places import Place
+
+
+@dataclass(frozen=True)
+class ScopedPermissions:
+    scopes: list[str]
+    permissions: list[str]
+
+
+@dataclass(frozen=True)
+class AccessClaims:
+    roles: list[str]
+    permissions: list[str]
+    scoped_permissions: list[ScopedPermissions]
+    #: When the first of the assignments behind these claims ends. A token must not outlive it.
+    expires_at: datetime | None
+
+
+def held(subject: Subject, vocabulary: Vocabulary, place: Place, now: datetime) -> set[str]:
+    """Every permission that holds there whatever the resource's properties are, wildcards spelled out."""
+    return {name for name in _candidates(subject) if engine.decide(subject, vocabulary[name], place, now, {}).allowed}
+
+
+def usable(subject: Subject, vocabulary: Vocabulary, place: Place, now: datetime) -> dict[str, list[Holding]]:
+    """Every permission that holds there, perhaps under a condition, with the holdings that it comes from."""
+    found: dict[str, list[Holding]] = defaultdict(list)
+    for name in _candidates(subject):
+        for decision in engine.consider(subject, vocabulary[name], place, now, {}):
+            if decision.holding and decision.reason in (Reason.GRANTED, Reason.CONDITION_NOT_MET):
+                found[name].append(decision.holding)
+    return dict(found)
+
+
+def _candidates(subject: Subject) -> set[str]:
+    return {name for holding in subject.holdings for name in holding.role.confers}
+
+
+def access_claims(
+    subject: Subject, vocabulary: Vocabulary, context: Place, now: datetime, prefixes: tuple[str, ...] = ()
+) -> AccessClaims:
+    """`prefixes` keeps only the permissions that start with one of them."""
+    throughout = held(subject, vocabulary, context, now)
+    live = [holding for holding in subject.holdings if holding.lasts_until(now)]
+    inside = [holding for holding in live if is_resource_of(holding.scope, context)]
+    above = [holding for holding in live if holding.scope.contains(context)]
+
+    paths: dict[tuple[str, ...], list[str]] = defaultdict(list)
+    for resource in {holding.scope.id: holding.scope for holding in inside}.values():
+        if more := _listed(held(subject, vocabulary, resource, now) - throughout, prefixes):
+            paths[tuple(more)].append(resource.path_from(context))
+
+    whole = (holding for holding in above if _holds_whole(subject, holding, vocabulary, context))
+    return AccessClaims(
+        roles=sorted({holding.role.claim for holding in whole}),
+        permissions=_listed(throughout, prefixes),
+        scoped_permissions=[ScopedPermissions(sorted(paths[names]), list(names)) for names in sorted(paths)],
+        expires_at=min((holding.ends_at for holding in (*above, *inside) if holding.ends_at), default=None),
+    )
+
+
+def is_resource_of(place: Place, context: Place) -> bool:
+    """A context's own resources are those under it that aren't inside a further organization."""
+    return place.is_resource and place.owner.id == context.owner.id and context.contains(place)
+
+
+def _listed(names: set[str], prefixes: tuple[str, ...]) -> list[str]:
+    return sorted(name for name in names - {ADMIN} if name.startswith(prefixes)) if prefixes else abridged(names)
+
+
+def _holds_whole(subject: Subject, holding: Holding, vocabulary: Vocabulary, context: Place) -> bool:
+    """An application may act on a role's key alone, so a role that is narrowed in any way is not named."""
+    if holding.source == Source.GRANT or not holding.role.approved:
+        return False
+    if not (subject.active and subject.tenant_active) or context.under_archive:
+        return False
+    if subject.only_permissions is not None and not subject.only_permissions >= holding.role.confers.keys():
+        return False
+    crossings = engine.route_down(holding.scope, context)
+    return all(crossing.admits(vocabulary[name]) for crossing in crossings for name in holding.role.confers)

@@ -1,0 +1,145 @@
+"""Reads what the engine needs. Three queries give any number of subjects, however much they hold."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from sqlalchemy import CompoundSelect, Select, cast, literal, null, select, union_all
+
+from idp.access import conditions
+from idp.access.models import Assignment, DefaultRole, Grant, PermissionRow, Role
+from idp.access.permissions import LEVELS, Permission, reserved_permissions
+from idp.access.rulebook import RoleRules, Rulebook
+from idp.access.subjects import Holding, Limits, Source, Subject
+from idp.directory import tree
+from idp.directory.models import USER, GroupMember, Membership, Principal, User
+from idp.directory.places import Place
+from idp.storage.base import ID, UtcDateTime
+from idp.storage.expressions import among, list_parameter
+from idp.storage.unit_of_work import THIS_TENANT, UnitOfWork
+from idp.tenants.registry import Tenant
+
+_IDS = list_parameter("ids")
+_permissions, _roles = PermissionRow.__table__, Role.__table__
+_PERMISSIONS = select(*(_permissions.c[name] for name in ("name", "permission_class", "level", "implies"))).where(
+    _permissions.c.tenant_id == THIS_TENANT
+)
+_ROLES = select(_roles).where(_roles.c.tenant_id == THIS_TENANT)
+
+
+def _principals() -> Select[*tuple[Any, ...]]:
+    principals, users = Principal.__table__, User.__table__
+    return (
+        select(principals.c.id, principals.c.kind, principals.c.active, users.c.email, users.c.email_verified)
+        .select_from(principals.outerjoin(users))
+        .where(principals.c.tenant_id == THIS_TENANT, among(principals.c.id, _IDS))
+    )
+
+
+def _holdings() -> CompoundSelect[*tuple[Any, ...]]:
+    """Rows of: holder, id, source, role, scope, expiry, group, expiry in the group, granted permissions."""
+    given, members, grants = Assignment.__table__.c, GroupMember.__table__.c, Grant.__table__.c
+    memberships, defaults = Membership.__table__.c, DefaultRole.__table__.c
+    no_id, no_time, no_list = (cast(null(), ID), cast(null(), UtcDateTime()), cast(null(), grants.permissions.type))
+    assignment = (given.id, given.source, given.role_id, given.scope_id, given.expires_at)
+
+    own = select(given.principal_id, *assignment, no_id.label("group"), no_time.label("lapse"), no_list).where(
+        given.tenant_id == THIS_TENANT, among(given.principal_id, _IDS)
+    )
+    by_group = select(members.user_id, *assignment, members.group_id, members.expires_at, null()).where(
+        members.tenant_id == THIS_TENANT,
+        among(members.user_id, _IDS),
+        given.tenant_id == members.tenant_id,
+        given.principal_id == members.group_id,
+    )
+    default = (null(), literal(Source.DEFAULT_ROLE.value), defaults.role_id, defaults.organization_id)
+    by_membership = select(memberships.user_id, *default, null(), null(), null(), null()).where(
+        memberships.tenant_id == THIS_TENANT,
+        among(memberships.user_id, _IDS),
+        defaults.tenant_id == memberships.tenant_id,
+        defaults.organization_id == memberships.organization_id,
+    )
+    grant = (grants.id, literal(Source.GRANT.value), null(), grants.scope_id)
+    by_grant = select(grants.user_id, *grant, null(), null(), null(), grants.permissions).where(
+        grants.tenant_id == THIS_TENANT, among(grants.user_id, _IDS)
+    )
+    return union_all(own, by_group, by_membership, by_grant)
+
+
+_PRINCIPALS, _HOLDINGS = _principals(), _holdings()
+
+
+@dataclass(frozen=True)
+class Facts:
+    subjects: dict[str, Subject]
+    #: Every scope that the subjects hold something at or that was asked for, with their ancestors.
+    places: dict[str, Place]
+
+
+def load_rulebook(uow: UnitOfWork, tenant: Tenant) -> Rulebook:
+    defined = [
+        Permission(name, permission_class, LEVELS[level], tuple(implies))
+        for name, permission_class, level, implies in uow.fetch(_PERMISSIONS)
+    ]
+    vocabulary = {each.name: each for each in (*defined, *reserved_permissions(platform=tenant.is_platform))}
+    roles = {
+        row.id: RoleRules(
+            vocabulary,
+            tuple(row.permissions),
+            {name: conditions.parse(stored) for name, stored in row.conditions.items()},
+            row.id,
+            row.key,
+            row.name,
+            None if row.owner_id == tenant.id else row.owner_id,
+            row.approved,
+        )
+        for row in uow.fetch(_ROLES)
+    }
+    return Rulebook(vocabulary, roles)
+
+
+def load_facts(
+    uow: UnitOfWork, tenant: Tenant, rules: Rulebook, principal_ids: Iterable[str], scope_ids: Iterable[str] = ()
+) -> Facts:
+    """Unknown principals and scopes are left out."""
+    ids = list(principal_ids)
+    principals, rows = uow.fetch(_PRINCIPALS, ids=ids), uow.fetch(_HOLDINGS, ids=ids)
+    places = tree.load(uow, [tenant.id, *scope_ids, *(row.scope_id for row in rows)])
+
+    holdings: dict[str, list[Holding]] = defaultdict(list)
+    for holder_id, row_id, source, role_id, scope_id, expires_at, group_id, lapses_at, granted in rows:
+        if source == Source.GRANT:
+            role = RoleRules(rules.vocabulary, tuple(granted)) if tenant.settings.direct_grants else None
+        else:
+            role = rules.roles.get(role_id)
+        # Either can be missing if a change committed between our reads. Then it grants nothing yet.
+        if role and scope_id in places:
+            holding = Holding(role, places[scope_id], source, expires_at, group_id, lapses_at, row_id)
+            holdings[holder_id].append(holding)
+
+    subjects = {
+        id: Subject(id, tuple(holdings[id]), active, tenant.active, email if verified else None, kind == USER)
+        for id, kind, active, email, verified in principals
+    }
+    return Facts(subjects, places)
+
+
+def limited(subject: Subject, limits: Limits, rules: Rulebook, places: dict[str, Place]) -> Subject:
+    """The subject as far as a credential speaks for it. `places` must hold the organization that it names."""
+    origin = places.get(limits.organization_id) if limits.organization_id else None
+
+    def carries(holding: Holding) -> bool:
+        owner = holding.scope.owner
+        if limits.organization_id and not (origin and (holding.scope.contains(origin) or owner.id == origin.id)):
+            return False
+        if not owner.is_organization:
+            return limits.tenant_roles
+        return limits.fence_id is None or any(place.id == limits.fence_id for place in owner.lineage)
+
+    return replace(
+        subject,
+        holdings=tuple(filter(carries, subject.holdings)),
+        only_permissions=None if limits.permissions is None else rules.expand(limits.permissions),
+        only_from=origin,
+    )

@@ -1,0 +1,73 @@
+"""Who is asking, as plain values: a principal, everything it has been given, and its credential's limits."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from enum import StrEnum
+
+from idp.access.rulebook import RoleRules
+from idp.directory.places import Place
+
+
+class Source(StrEnum):
+    DIRECT = "direct"
+    PRIMARY = "primary"
+    DEFAULT_ROLE = "default_role"
+    GRANT = "grant"
+    PLATFORM = "platform"
+
+
+@dataclass(frozen=True)
+class Holding:
+    """One role at one scope, however the principal came by it."""
+
+    role: RoleRules
+    scope: Place
+    source: str = Source.DIRECT
+    expires_at: datetime | None = None
+    group_id: str | None = None
+    #: When the principal's place in that group lapses, unless a sign-in renews it.
+    lapses_at: datetime | None = None
+    #: The assignment or grant behind it.
+    id: str | None = None
+
+    @property
+    def ends_at(self) -> datetime | None:
+        return (
+            min(self.expires_at, self.lapses_at)
+            if self.expires_at and self.lapses_at
+            else self.expires_at or self.lapses_at
+        )
+
+    def lasts_until(self, moment: datetime) -> bool:
+        ends_at = self.ends_at
+        return ends_at is None or ends_at > moment
+
+
+@dataclass(frozen=True)
+class Limits:
+    """How a credential narrows what its owner may do. The default narrows nothing."""
+
+    #: An API key's own list, or what the user agreed to give an application.
+    permissions: tuple[str, ...] | None = None
+    #: A token for an organization works only for what its user reaches from there.
+    organization_id: str | None = None
+    #: A sign-in through an organization's connection may carry no tenant-level role,
+    tenant_roles: bool = True
+    #: and, without the account's own second factor, no role in organizations outside this one's subtree.
+    fence_id: str | None = None
+
+
+NO_LIMITS = Limits()
+
+
+@dataclass(frozen=True)
+class Subject:
+    id: str
+    holdings: tuple[Holding, ...]
+    active: bool = True
+    tenant_active: bool = True
+    verified_email: str | None = None
+    is_person: bool = True
+    #: The credential's limits, resolved: None where it sets none.
+    only_permissions: frozenset[str] | None = None
+    only_from: Place | None = None

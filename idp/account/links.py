@@ -1,0 +1,114 @@
+"""Pages that a one-time link opens: first run, choosing a password, and invitations."""
+
+from flask import Blueprint, flash, redirect, request, url_for
+from flask.typing import ResponseReturnValue
+
+from idp.authn.links import Purpose
+from idp.authn.sign_ins import PASSWORD
+from idp.core.errors import Refusal
+from idp.directory.models import User
+from idp.inputs.account import Acceptance, ChosenPassword, FirstOperator, ResetRequest
+from idp.services import acceptance, account_links, operators, signing_in
+from idp.services.signing_in import Evidence
+from idp.web import browser, current, forms, journey
+from idp.web.forms import CORRECTABLE
+from idp.web.pages import page
+
+blueprint = Blueprint("links", __name__, url_prefix="/t/<slug>")
+
+
+@blueprint.get("/setup/<secret>")
+@browser.public_page
+def first_run(secret: str, refusal: Refusal | None = None) -> ResponseReturnValue:
+    with current.reading() as ctx:
+        operators.check_first_run_link(ctx, secret)
+    return page("links/first_run.html", refusal)
+
+
+@blueprint.post("/setup/<secret>")
+@browser.public_page
+def set_up(secret: str) -> ResponseReturnValue:
+    with current.reading() as ctx:
+        operators.check_first_run_link(ctx, secret)  # before the work of hashing
+    try:
+        values = forms.read(FirstOperator)
+        with current.changing() as change:
+            user = operators.set_up_in_browser(change, secret, **values)
+    except CORRECTABLE as refusal:
+        return first_run(secret, refusal)
+    return _sign_in(user)
+
+
+@blueprint.get("/forgot")
+@browser.public_page
+def forgot(refusal: Refusal | None = None) -> ResponseReturnValue:
+    return page("links/forgot.html", refusal, email=request.args.get("email", ""))
+
+
+@blueprint.post("/forgot")
+@browser.public_page
+def ask_for_reset() -> ResponseReturnValue:
+    try:
+        email = forms.read(ResetRequest)["email"]
+        with current.recording() as ctx:
+            account_links.ask_for_reset(ctx, email, request.args.get("organization"))
+    except CORRECTABLE as refusal:
+        return forgot(refusal)
+    return page("links/mail_sent.html", email=email)
+
+
+@blueprint.get("/password/<secret>")
+@browser.public_page
+def choose_password(secret: str, refusal: Refusal | None = None) -> ResponseReturnValue:
+    with current.reading() as ctx:
+        return page("links/password.html", refusal, user=account_links.owner_of_password_link(ctx, secret)[0])
+
+
+@blueprint.post("/password/<secret>")
+@browser.public_page
+def set_password(secret: str) -> ResponseReturnValue:
+    with current.reading() as ctx:
+        _, purpose = account_links.owner_of_password_link(ctx, secret)
+    try:
+        password = forms.read(ChosenPassword)["password"]
+        with current.changing() as change:
+            user = account_links.set_password(change, secret, password)
+    except CORRECTABLE as refusal:
+        return choose_password(secret, refusal)
+    if purpose is Purpose.SET_PASSWORD:
+        return _sign_in(user)
+    return _to_sign_in(user, "Your password is changed. Sign in with it.")
+
+
+@blueprint.get("/invitation/<secret>")
+@browser.public_page
+def invitation(secret: str, refusal: Refusal | None = None) -> ResponseReturnValue:
+    with current.reading() as ctx:
+        return page("links/invitation.html", refusal, offer=acceptance.find(ctx, secret))
+
+
+@blueprint.post("/invitation/<secret>")
+@browser.public_page
+def accept(secret: str) -> ResponseReturnValue:
+    with current.reading() as ctx:
+        acceptance.find(ctx, secret)
+    try:
+        values = forms.read(Acceptance)
+        with current.changing() as change:
+            user, is_new = acceptance.accept(change, secret, **values)
+    except CORRECTABLE as refusal:
+        return invitation(secret, refusal)
+    return _sign_in(user) if is_new else _to_sign_in(user, "You have accepted the invitation.")
+
+
+def _sign_in(user: User) -> ResponseReturnValue:
+    """They have just chosen the password, so the second factor comes next."""
+    with current.recording() as ctx:
+        progress = signing_in.proceed(ctx, Evidence(user.id, user.credential_epoch, (PASSWORD,)))
+    return journey.go_on(progress)
+
+
+def _to_sign_in(user: User, notice: str) -> ResponseReturnValue:
+    flash(notice, "good")
+    organization = None if user.email_verified else user.organization_id
+    return redirect(url_for("sign_in.address", email=user.email, organization=organization), 303)

@@ -1,0 +1,69 @@
+"""Changing one's password and second factor. Each needs a recent sign-in."""
+
+from flask import Blueprint
+from flask.typing import ResponseReturnValue
+
+from idp.account import enrolment
+from idp.account.overview import done
+from idp.core.errors import Refusal
+from idp.inputs.account import ChosenPassword
+from idp.services import own_account
+from idp.web import browser, current, forms
+from idp.web.forms import CORRECTABLE
+from idp.web.pages import page
+
+blueprint = Blueprint("security", __name__, url_prefix="/t/<slug>/account")
+
+
+@blueprint.get("/password")
+@browser.recently_signed_in
+def password(refusal: Refusal | None = None) -> ResponseReturnValue:
+    with current.reading() as ctx:
+        return page("account/password.html", refusal, user=own_account.me(ctx))
+
+
+@blueprint.post("/password")
+@browser.recently_signed_in
+def change_password() -> ResponseReturnValue:
+    try:
+        old, new = current.form().get("current_password", ""), forms.read(ChosenPassword)["password"]
+        own_account.change_password(current.runtime(), current.tenant(), current.caller(), old, new)
+    except CORRECTABLE as refusal:
+        return password(refusal)
+    return done("Your password is changed, and your other sign-ins have ended.")
+
+
+@blueprint.get("/authenticator")
+@browser.recently_signed_in
+def authenticator(refusal: Refusal | None = None) -> ResponseReturnValue:
+    with current.reading() as ctx:
+        user = own_account.me(ctx)
+        offer = enrolment.offer(ctx.tenant, user, own_account.offered_secret(ctx))
+    return page("account/authenticator.html", refusal, user=user, offer=offer)
+
+
+@blueprint.post("/authenticator")
+@browser.recently_signed_in
+def enrol() -> ResponseReturnValue:
+    try:
+        with current.changing() as ctx:
+            user, codes = own_account.me(ctx), own_account.enrol_totp(ctx, current.form().get("code", ""))
+    except CORRECTABLE as refusal:
+        return authenticator(refusal)
+    return page("account/recovery_codes.html", user=user, codes=codes)
+
+
+@blueprint.post("/authenticator/remove")
+@browser.recently_signed_in
+def remove_authenticator() -> ResponseReturnValue:
+    with current.changing() as ctx:
+        own_account.remove_totp(ctx)
+    return done("Your authenticator app is removed.")
+
+
+@blueprint.post("/recovery-codes")
+@browser.recently_signed_in
+def replace_recovery_codes() -> ResponseReturnValue:
+    with current.changing() as ctx:
+        user, codes = own_account.me(ctx), own_account.replace_recovery_codes(ctx)
+    return page("account/recovery_codes.html", user=user, codes=codes)

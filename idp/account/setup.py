@@ -1,0 +1,10 @@
+"""Adds the sign-in and account pages to the application."""
+
+from flask import Flask
+
+from idp.account import access, links, overview, security, sign_in
+
+
+def register(app: Flask) -> None:
+    for module in (access, links, overview, security, sign_in):
+        app.register_blueprint(module.blueprint)

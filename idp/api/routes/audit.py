@@ -1,0 +1,45 @@
+from typing import Any
+
+from marshmallow import fields
+
+from idp.api.answers import Answer, moment, text
+from idp.api.routing import Listing, ListQuery, Routes, listing
+from idp.inputs.fields import Moment, Reference, Text
+from idp.services import audit_log
+from idp.storage.paging import PageRequest
+from idp.web.current import reading
+
+routes = Routes("audit", "The append-only log of every change and every sign-in.")
+
+
+class AuditQuery(ListQuery):
+    event_type = Text()
+    actor_id = Reference()
+    target_id = Reference()
+    organization_id = Reference()
+    since = Moment()
+    until = Moment()
+
+
+class AuditEvent(Answer):
+    id = text()
+    event_type = text()
+    created_at = moment()
+    actor_type = text()
+    actor_id = text(null=True)
+    actor_name = text()
+    target_type = text()
+    target_id = text(null=True)
+    target_name = text()
+    organization_id = text(null=True)
+    before = fields.Dict(allow_none=True)
+    after = fields.Dict(allow_none=True)
+    ip_address = text(null=True)
+    request_id = text(null=True)
+
+
+@routes.lists("/audit-events", AuditEvent, AuditQuery)
+def list_audit_events(page: PageRequest, **filters: Any) -> Listing:
+    """List audit events, newest first."""
+    with reading() as ctx:
+        return listing(audit_log.list_events(ctx, page, **filters))

@@ -1,0 +1,69 @@
+from typing import Any
+
+from idp.api import shapes
+from idp.api.answers import Answer, flag, moment, text
+from idp.api.routing import Listing, Routes, changing, listing
+from idp.inputs.people import Duplicate
+from idp.inputs.scopes import NewDomain
+from idp.services import domains, lookup, merging, profiles
+from idp.storage.paging import PageRequest
+from idp.web.current import reading
+
+routes = Routes("addresses", "Who may speak for an address: verified domains, and accounts that share one address.")
+
+
+class Domain(Answer):
+    id = text()
+    organization_id = text()
+    domain = text("name")
+    verified = flag()
+    verified_at = moment(null=True)
+    record_name = text(metadata={"description": "Where to put the TXT record."})
+    record_value = text("challenge")
+    created_at = moment()
+
+
+@routes.lists("/organizations/<organization_id>/domains", Domain)
+def list_domains(organization_id: str, page: PageRequest) -> Listing:
+    """List an organization's domains. The tenant's id names the tenant's own."""
+    with reading() as ctx:
+        return listing(domains.list_domains(ctx, lookup.home(ctx, organization_id), page))
+
+
+@routes.creates("/organizations/<organization_id>/domains", NewDomain, Domain)
+def add_domain(organization_id: str, body: dict[str, Any]) -> object:
+    """Add a domain, and get the TXT record that proves it."""
+    with changing() as ctx:
+        return domains.add(ctx, lookup.home(ctx, organization_id), **body)
+
+
+@routes.acts("/organizations/<organization_id>/domains/<domain_id>/verify", Domain)
+def verify_domain(organization_id: str, domain_id: str) -> object:
+    """Look the TXT record up in DNS."""
+    with reading() as ctx:
+        domain = domains.get(ctx, lookup.home(ctx, organization_id), domain_id)
+    records = domains.look_up(ctx.runtime, domain)
+    with changing() as change:
+        return domains.verify(change, lookup.home(change, organization_id), domain.id, records)
+
+
+@routes.deletes("/organizations/<organization_id>/domains/<domain_id>")
+def remove_domain(organization_id: str, domain_id: str) -> None:
+    """Remove a domain."""
+    with changing() as ctx:
+        domains.remove(ctx, lookup.home(ctx, organization_id), domain_id)
+
+
+@routes.lists("/users/duplicates", shapes.User)
+def list_duplicates(page: PageRequest) -> Listing:
+    """List the accounts that carry an address which another account has verified."""
+    with reading() as ctx:
+        found = merging.list_duplicates(ctx, page)
+        return listing(found, profiles.describe(ctx, found.items))
+
+
+@routes.acts("/users/<user_id>/merge", shapes.User, Duplicate)
+def merge_users(user_id: str, body: dict[str, Any]) -> object:
+    """Fold a duplicate into this user. The duplicate's credentials and keys are dropped."""
+    with changing() as ctx:
+        return profiles.describe(ctx, [merging.merge(ctx, user_id, **body)])[0]

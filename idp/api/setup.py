@@ -1,0 +1,54 @@
+"""Adds the API to the application: every module of `idp.api.routes`, and the OpenAPI document about them."""
+
+import importlib
+import pkgutil
+from importlib.metadata import version
+from typing import Any
+
+import flask_smorest
+from flask import Flask
+
+from idp.api import docs, problems, routes
+from idp.api.answers import Problem
+from idp.services.transactions import Previewed
+from idp.web import errors
+
+_ABOUT = (
+    "Send an API key, or an access token from a client with `apiAccess`. "
+    "With a platform credential, `X-Tenant-ID` says which tenant is meant."
+)
+_TENANT_HEADER = {
+    "name": "X-Tenant-ID",
+    "in": "header",
+    "description": "The tenant's id or slug. Needed only with a platform credential.",
+    "schema": {"type": "string"},
+}
+
+
+class _Api(flask_smorest.Api):  # type: ignore[misc]
+    ERROR_SCHEMA = Problem
+    DEFAULT_ERROR_RESPONSE_NAME = None
+
+    def _register_error_handlers(self) -> None:
+        """`idp.web.errors` handles them, for every adapter."""
+
+
+def register(app: Flask) -> None:
+    app.config.update(API_TITLE="Rolecall", API_VERSION=version("rolecall"), OPENAPI_VERSION="3.1.0")
+    api = _Api(app, spec_kwargs={"info": {"description": _ABOUT}, "security": [{"bearer": []}]})
+    api.spec.components.security_scheme("bearer", {"type": "http", "scheme": "bearer"})
+    for module in pkgutil.iter_modules(routes.__path__):
+        api.register_blueprint(importlib.import_module(f"{routes.__name__}.{module.name}").routes)
+    app.register_blueprint(docs.blueprint(_finished(api.spec.to_dict())))
+    app.register_error_handler(Previewed, problems.preview)
+    errors.use_format(app, r"/api(/|$)|/t/[^/]+/access/|.*/\.well-known/authzen-configuration", problems.problem)
+
+
+def _finished(document: dict[str, Any]) -> dict[str, Any]:
+    for path, item in document["paths"].items():
+        if path.startswith("/api/"):
+            item.setdefault("parameters", []).append(_TENANT_HEADER)
+        for method, operation in item.items():
+            if method != "parameters":
+                operation["responses"].pop("422", None)  # it is among the 4XX
+    return document

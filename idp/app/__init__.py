@@ -1,0 +1,1 @@
+"""Wiring: the WSGI application, the server that runs it, and the background jobs."""

@@ -1,0 +1,93 @@
+"""Background jobs. Any number of processes may run them at once, because each piece of work is leased."""
+
+import importlib
+import logging
+import pkgutil
+import threading
+from collections.abc import Callable
+from datetime import timedelta
+from typing import TypeVar
+
+from idp.app import work
+from idp.events import outbox
+from idp.events.outbox import Delivery
+from idp.services.runtime import Runtime
+
+Argument = TypeVar("Argument")
+Handler = Callable[[Runtime, Delivery], None]
+
+_MODULES = [importlib.import_module(f"{work.__name__}.{each.name}") for each in pkgutil.iter_modules(work.__path__)]
+HANDLERS: dict[str, tuple[Handler, int]] = {
+    kind: entry for module in _MODULES for kind, entry in getattr(module, "HANDLERS", {}).items()
+}
+CHORES: list[Callable[[Runtime], None]] = [chore for module in _MODULES for chore in getattr(module, "CHORES", ())]
+
+_POLL_SECONDS = 1
+_CHORE_INTERVAL = timedelta(minutes=5)
+
+log = logging.getLogger(__name__)
+
+
+class Jobs:
+    def __init__(self, runtime: Runtime) -> None:
+        self._runtime = runtime
+        self._stopping = threading.Event()
+        self._slots = {kind: threading.BoundedSemaphore(most) for kind, (_, most) in HANDLERS.items()}
+        self._threads = [threading.Thread(target=loop, daemon=True) for loop in (self._send_loop, self._chore_loop)]
+
+    def start(self) -> None:
+        for thread in self._threads:
+            thread.start()
+
+    def stop(self) -> None:
+        """A message that is still being sent is taken over by another process when its lease runs out."""
+        self._stopping.set()
+        self._runtime.outbox_filled.set()
+        for thread in self._threads:
+            thread.join()
+
+    def _send_loop(self) -> None:
+        while not self._stopping.is_set():
+            self._runtime.outbox_filled.clear()
+            for kind in HANDLERS:
+                _guarded(self._start_due, kind)
+            self._runtime.outbox_filled.wait(_POLL_SECONDS)
+
+    def _chore_loop(self) -> None:
+        while not self._stopping.wait(_CHORE_INTERVAL.total_seconds()):
+            for chore in CHORES:
+                _guarded(chore, self._runtime)
+
+    def _start_due(self, kind: str) -> None:
+        """Each message gets a thread, so that a slow receiver delays no other."""
+        while not self._stopping.is_set() and self._slots[kind].acquire(blocking=False):
+            delivery = None
+            try:
+                delivery = outbox.claim_next(self._runtime.database, self._runtime.vault, kind)
+            finally:
+                if delivery is None:
+                    self._slots[kind].release()
+            if delivery is None:
+                return
+            threading.Thread(target=_guarded, args=(self._send, delivery), daemon=True).start()
+
+    def _send(self, delivery: Delivery) -> None:
+        try:
+            HANDLERS[delivery.kind][0](self._runtime, delivery)
+        except Exception as error:
+            again = outbox.retry_later(self._runtime.database, delivery)
+            outcome = "It will be tried again" if again else "That was the last attempt"
+            log.warning("Sending %s %s failed: %s. %s.", delivery.kind, delivery.id, error, outcome)
+        else:
+            outbox.finish(self._runtime.database, delivery)
+        finally:
+            self._slots[delivery.kind].release()
+            self._runtime.outbox_filled.set()
+
+
+def _guarded(job: Callable[[Argument], None], argument: Argument) -> None:
+    """A job that fails, say while the database is away, must not end the thread that runs it."""
+    try:
+        job(argument)
+    except Exception:
+        log.exception("A background job failed")

@@ -1,0 +1,62 @@
+"""Signs a tenant's JWTs, and verifies them when they come back."""
+
+import json
+from collections.abc import Mapping
+from datetime import datetime
+from typing import Any
+
+from joserfc import jws
+from joserfc.errors import JoseError
+
+from idp.core.ids import looks_like_id
+from idp.tenants.keys import ALGORITHMS, Keyring, TenantKey
+
+ACCESS_TOKEN, ID_TOKEN, LOGOUT_TOKEN = "at+jwt", "JWT", "logout+jwt"
+
+_REGISTRY = jws.JWSRegistry(algorithms=list(ALGORITHMS))
+_SIGNATURE_BYTES = {"RS256": 256, "ES256": 64}
+
+
+def sign(key: TenantKey, token_type: str, claims: Mapping[str, Any]) -> str:
+    return jws.serialize_compact(_header(key, token_type), _encode(claims), key.key, registry=_REGISTRY)
+
+
+def signed_length(key: TenantKey, token_type: str, claims: Mapping[str, Any]) -> int:
+    """How long `sign` would make the token, without paying for the signature."""
+    sizes = (len(_encode(_header(key, token_type))), len(_encode(claims)), _SIGNATURE_BYTES[key.algorithm])
+    return sum(-(-size * 4 // 3) for size in sizes) + 2
+
+
+def verify(keyring: Keyring, token: str, token_type: str, issuer: str, now: datetime) -> dict[str, Any] | None:
+    """The claims of a token of this type that this issuer signed. Whether it has expired is the caller's to judge."""
+    header = _read_header(token)
+    key = next((key for key in keyring.published(now) if header == _header(key, token_type)), None)
+    if key is None:
+        return None
+    try:
+        claims: dict[str, Any] = json.loads(jws.deserialize_compact(token, key.key, registry=_REGISTRY).payload)
+    except (JoseError, ValueError):
+        return None
+    return claims if claims["iss"] == issuer else None
+
+
+def key_id(token: str) -> str:
+    """Unverified: it only says whose keys to try."""
+    named = _read_header(token).get("kid")
+    return named if isinstance(named, str) and looks_like_id(named) else ""
+
+
+def _read_header(token: str) -> Mapping[str, Any]:
+    """Unverified, and empty if the token is not a JWS."""
+    try:
+        return dict(jws.extract_compact(token.encode("ascii"), registry=_REGISTRY).protected)
+    except (JoseError, ValueError, TypeError, RecursionError):
+        return {}
+
+
+def _header(key: TenantKey, token_type: str) -> dict[str, Any]:
+    return {"alg": key.algorithm, "kid": key.id, "typ": token_type}
+
+
+def _encode(value: Mapping[str, Any]) -> bytes:
+    return json.dumps(value, separators=(",", ":"), ensure_ascii=False).encode()

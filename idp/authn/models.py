@@ -1,0 +1,119 @@
+from datetime import datetime
+
+from sqlalchemy import Index, UniqueConstraint
+from sqlalchemy.orm import Mapped, mapped_column
+
+from idp.storage.base import Entity, Expiring, Id, IdKey, TenantOwned, TextKey, refers
+
+
+class Password(TenantOwned):
+    __tablename__ = "passwords"
+    __table_args__ = (refers("user_id", "users"),)
+
+    user_id: Mapped[IdKey]
+    argon2_hash: Mapped[str]
+    created_at: Mapped[datetime]
+
+
+class TotpFactor(TenantOwned):
+    __tablename__ = "totp_factors"
+    __table_args__ = (refers("user_id", "users"),)
+
+    user_id: Mapped[IdKey]
+    sealed_secret: Mapped[str]
+    #: The time step of the last code that was accepted. Only a later one will be.
+    last_step: Mapped[int]
+    created_at: Mapped[datetime]
+
+
+class RecoveryCode(TenantOwned):
+    __tablename__ = "recovery_codes"
+    __table_args__ = (refers("user_id", "users"),)
+
+    user_id: Mapped[IdKey]
+    digest: Mapped[TextKey]
+
+
+class Proof(Entity):
+    """What a browser has shown about who is using it, and how."""
+
+    __abstract__ = True
+
+    user_id: Mapped[Id]
+    browser_digest: Mapped[str]
+    credential_epoch: Mapped[int]
+    #: RFC 8176 method names.
+    amr: Mapped[list[str]]
+    #: The SSO connection that it came through, and what that leaves out: see `access.subjects.Limits`.
+    connection_id: Mapped[Id | None]
+    tenant_roles: Mapped[bool] = mapped_column(default=True)
+    fence_id: Mapped[Id | None]
+
+
+class PendingSignIn(Proof, Expiring):
+    """The first factor has been shown, and the second has not. It opens nothing."""
+
+    __tablename__ = "pending_sign_ins"
+    __table_args__ = (
+        refers("user_id", "users"),
+        UniqueConstraint("tenant_id", "browser_digest"),
+        Index(None, "tenant_id", "user_id"),
+    )
+
+
+class SignIn(Proof):
+    """Its id is the `sid` of tokens. Deleting it ends every code and refresh token that came from it."""
+
+    __tablename__ = "sign_ins"
+    __table_args__ = (
+        refers("user_id", "users"),
+        UniqueConstraint("tenant_id", "browser_digest"),
+        Index(None, "tenant_id", "user_id"),
+    )
+
+    authenticated_at: Mapped[datetime]
+    last_seen_at: Mapped[datetime]
+    ip_address: Mapped[str | None]
+    user_agent: Mapped[str | None]
+
+
+class Link(Entity, Expiring):
+    """A one-time link, mailed or printed."""
+
+    __tablename__ = "links"
+    __table_args__ = (
+        refers("user_id", "users"),
+        UniqueConstraint("tenant_id", "digest"),
+        Index(None, "tenant_id", "user_id"),
+    )
+
+    purpose: Mapped[str]
+    digest: Mapped[str]
+    user_id: Mapped[Id | None]
+
+
+class ApiKey(Entity):
+    __tablename__ = "api_keys"
+    __table_args__ = (refers("owner_id", "principals"), Index(None, "tenant_id", "owner_id"))
+
+    owner_id: Mapped[Id]
+    created_by: Mapped[Id | None]
+    name: Mapped[str]
+    digest: Mapped[str] = mapped_column(unique=True)
+    hint: Mapped[str]
+    expires_at: Mapped[datetime | None]
+    #: For someone who comes by SSO alone: when the key stops working, unless a sign-in renews it.
+    lapses_at: Mapped[datetime | None]
+
+    # Its own list, and the limits of the credential that made it: see `access.subjects.Limits`.
+    permissions: Mapped[list[str] | None]
+    organization_id: Mapped[Id | None]
+    tenant_roles: Mapped[bool] = mapped_column(default=True)
+    fence_id: Mapped[Id | None]
+
+
+class Throttle(Expiring):
+    __tablename__ = "throttles"
+
+    key: Mapped[TextKey]
+    attempts: Mapped[int]

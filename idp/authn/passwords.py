@@ -1,0 +1,78 @@
+"""Argon2id passwords. Hashing is slow on purpose, so none of it happens inside a transaction."""
+
+import secrets
+import threading
+import unicodedata
+from dataclasses import dataclass, field
+from functools import cache
+
+from argon2 import PasswordHasher
+from argon2.exceptions import VerificationError
+
+from idp.authn.models import Password
+from idp.core.errors import Invalid
+from idp.storage.unit_of_work import UnitOfWork
+from idp.tenants.settings import PasswordPolicy
+
+MAX_LENGTH = 256
+# OWASP's first choice of parameters: 19 MiB, two passes, one lane.
+_HASHER = PasswordHasher(time_cost=2, memory_cost=19 * 1024, parallelism=1)
+_LEAST_STRENGTH = 2  # zxcvbn's score for "more than a million guesses"
+_LONGEST_SCORED = 64
+
+#: Held while hashing, so that a flood of sign-ins cannot take all of a process's memory.
+hashing_slots = threading.BoundedSemaphore(2)
+
+
+@dataclass(frozen=True)
+class NewPassword:
+    """A password that is hashed and measured already, and is no longer in clear."""
+
+    argon2_hash: str = field(repr=False)
+    length: int
+    is_common: bool
+
+
+def prepare(password: str) -> NewPassword:
+    from zxcvbn import zxcvbn  # its word lists take memory that most processes never need
+
+    password = _normalized(password)
+    if not 0 < len(password) <= MAX_LENGTH:
+        raise Invalid(f"Enter a password of at most {MAX_LENGTH} characters.", field="password")
+    with hashing_slots:
+        is_common = zxcvbn(password[:_LONGEST_SCORED])["score"] < _LEAST_STRENGTH
+        return NewPassword(_HASHER.hash(password), len(password), is_common)
+
+
+def check_policy(password: NewPassword, policy: PasswordPolicy) -> None:
+    if password.length < policy.min_length:
+        raise Invalid(f"Use at least {policy.min_length} characters.", field="password")
+    if policy.reject_common and password.is_common:
+        raise Invalid("This password is too easy to guess. Try a few unrelated words.", field="password")
+
+
+def store(uow: UnitOfWork, user_id: str, password: NewPassword) -> None:
+    uow.delete(Password, Password.user_id == user_id)
+    uow.add(Password(user_id=user_id, argon2_hash=password.argon2_hash))
+
+
+def stored_hash(uow: UnitOfWork, user_id: str) -> str | None:
+    password = uow.find(Password, Password.user_id == user_id)
+    return password.argon2_hash if password else None
+
+
+def verify(argon2_hash: str | None, password: str) -> bool:
+    """Takes as long without a hash as with one. The caller holds one of `hashing_slots`."""
+    try:
+        return _HASHER.verify(argon2_hash or _decoy(), _normalized(password)) and argon2_hash is not None
+    except VerificationError:
+        return False
+
+
+@cache
+def _decoy() -> str:
+    return _HASHER.hash(secrets.token_hex())
+
+
+def _normalized(password: str) -> str:
+    return unicodedata.normalize("NFKC", password)  # keyboards differ in how they compose accents

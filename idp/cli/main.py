@@ -1,0 +1,29 @@
+"""Finds the commands, and turns a refusal into a message and an exit code."""
+
+import importlib
+import pkgutil
+from typing import Any
+
+import click
+
+from idp.cli import commands
+from idp.core.errors import Refusal, StartupError
+
+
+class _Rolecall(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except (Refusal, StartupError) as error:
+            raise click.ClickException(str(error)) from None
+
+
+@click.group(cls=_Rolecall)
+@click.version_option(package_name="rolecall", prog_name="rolecall")
+def main() -> None:
+    """Rolecall: from a customer's directory to the permissions in a token."""
+
+
+for _module in pkgutil.iter_modules(commands.__path__):
+    for _command in importlib.import_module(f"{commands.__name__}.{_module.name}").COMMANDS:
+        main.add_command(_command)

@@ -1,0 +1,1 @@
+"""Customers' directories, and the links between their users and our accounts. Knows no protocol."""

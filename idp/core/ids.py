@@ -1,0 +1,26 @@
+"""Time-ordered UUIDs (RFC 9562, version 7)."""
+
+import re
+import secrets
+import threading
+import uuid
+
+from idp.core import clock
+
+_SHAPE = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}", re.IGNORECASE)
+_TICKS_PER_MILLISECOND = 4096
+_lock = threading.Lock()
+_last_tick = 0
+
+
+def new_id() -> str:
+    """Ids from one process always ascend, so rows sort in the order that they were made (§6.2)."""
+    global _last_tick
+    with _lock:
+        tick = _last_tick = max(_last_tick + 1, int(clock.now().timestamp() * 1000 * _TICKS_PER_MILLISECOND))
+    milliseconds, fraction = divmod(tick, _TICKS_PER_MILLISECOND)
+    return str(uuid.UUID(int=milliseconds << 80 | 7 << 76 | fraction << 64 | 2 << 62 | secrets.randbits(62)))
+
+
+def looks_like_id(text: str) -> bool:
+    return _SHAPE.fullmatch(text) is not None

@@ -1,0 +1,9 @@
+"""The service's fixed limits. A refusal names the one that was passed."""
+
+KIB = 1024
+MIB = 1024 * KIB
+
+REQUEST_BODY = MIB
+NESTING = 64
+PAGE = 1000
+SCOPE_DEPTH = 16

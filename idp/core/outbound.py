@@ -1,0 +1,111 @@
+"""Calls to addresses that customers choose. They must not become a way into the network that we run in."""
+
+import socket
+import threading
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from http.client import HTTPException
+from ipaddress import IPv4Address, IPv6Address, ip_network
+from urllib.parse import urlsplit
+
+from urllib3.connection import HTTPConnection, HTTPSConnection
+from urllib3.exceptions import HTTPError
+
+from idp.core import limits
+from idp.core.networks import Address, Network, parse_address
+
+_TIMEOUT_SECONDS = 10
+_NAT64 = ip_network("64:ff9b::/96")
+_GLOBAL_IPV6 = ip_network("2000::/3")
+# Python's `is_global` passes these in some versions. The last is Azure's platform address.
+_SPECIAL_IPV4 = tuple(map(ip_network, ("192.0.0.0/24", "192.88.99.0/24", "168.63.129.16/32")))
+
+
+class OutboundError(Exception):
+    """The call was refused or failed. The message is fit to show to the admin who set the address."""
+
+
+@dataclass(frozen=True)
+class Answer:
+    status: int
+    body: bytes
+
+
+def is_allowed(address: Address, allowed: Iterable[Network]) -> bool:
+    """Public addresses, and the ranges in ROLECALL_OUTBOUND_ALLOW."""
+    return any(address in network for network in allowed) or _is_public(address)
+
+
+def _is_public(address: Address) -> bool:
+    if isinstance(address, IPv6Address):
+        inner = (
+            IPv4Address(int(address) & 0xFFFFFFFF) if address in _NAT64 else address.ipv4_mapped or address.sixtofour
+        )
+        return _is_public(inner) if inner else address in _GLOBAL_IPV6 and address.is_global and not address.teredo
+    return address.is_global and not address.is_multicast and not any(address in each for each in _SPECIAL_IPV4)
+
+
+def request(
+    method: str,
+    url: str,
+    allowed: Iterable[Network],
+    *,
+    body: bytes | None = None,
+    headers: Mapping[str, str] | None = None,
+    max_bytes: int = limits.MIB,
+) -> Answer:
+    """Connects to the very address that it checked, follows no redirect, and gives up after a fixed time."""
+    try:
+        parts = urlsplit(url)
+        if parts.scheme not in ("http", "https") or not parts.hostname:
+            raise OutboundError("The URL must start with https://.")
+        secure = parts.scheme == "https"
+        port = parts.port or (443 if secure else 80)
+        address = _resolve(parts.hostname, port, tuple(allowed))
+        connection = (
+            HTTPSConnection(address, port, timeout=_TIMEOUT_SECONDS, server_hostname=parts.hostname)
+            if secure
+            else HTTPConnection(address, port, timeout=_TIMEOUT_SECONDS)
+        )
+        target = (parts.path or "/") + (f"?{parts.query}" if parts.query else "")
+        sent = {"Host": parts.netloc.rpartition("@")[2], "User-Agent": "Rolecall", **(headers or {})}
+        return _exchange(connection, method, target, body, sent, max_bytes)
+    except (OSError, ValueError, HTTPError, HTTPException) as error:
+        raise OutboundError(f"The call failed: {error}") from None
+
+
+def _resolve(host: str, port: int, allowed: tuple[Network, ...]) -> str:
+    found = [parse_address(str(entry[4][0])) for entry in socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)]
+    usable = sorted((each for each in found if each and is_allowed(each, allowed)), key=lambda each: each.version)
+    if not usable:
+        raise OutboundError(f"{host} is not a public address. To allow it, add its range to ROLECALL_OUTBOUND_ALLOW.")
+    return str(usable[0])
+
+
+def _exchange(
+    connection: HTTPConnection, method: str, target: str, body: bytes | None, headers: Mapping[str, str], max_bytes: int
+) -> Answer:
+    connection.connect()
+    # A socket's time-out is for each read, so a peer could keep us by sending a byte at a time.
+    overdue = threading.Event()
+    deadline = threading.Timer(_TIMEOUT_SECONDS, _cut_off, [connection.sock, overdue])
+    deadline.start()
+    try:
+        connection.request(method, target, body, headers, preload_content=False, decode_content=False)
+        response = connection.getresponse()
+        content = response.read(max_bytes + 1)
+    finally:
+        deadline.cancel()
+        connection.close()
+    if overdue.is_set():
+        raise OutboundError(f"There was no whole answer within {_TIMEOUT_SECONDS} seconds.")
+    if len(content) > max_bytes:
+        raise OutboundError(f"The answer is larger than {max_bytes:,} bytes, which is the limit.")
+    return Answer(response.status, content)
+
+
+def _cut_off(connected: socket.socket, overdue: threading.Event) -> None:
+    overdue.set()
+    with suppress(OSError):
+        connected.shutdown(socket.SHUT_RDWR)

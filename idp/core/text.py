@@ -1,0 +1,70 @@
+"""Reading text as people and other programs really send it."""
+
+import codecs
+import re
+import unicodedata
+
+from idp.core.errors import Unreadable
+
+# UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
+_NOT_IN_ADDRESS = r"\s@<>(),;:\\\"\[\]\x00-\x1f\x7f"
+_ADDRESS = re.compile(rf"[^{_NOT_IN_ADDRESS}]{{1,64}}@[^{_NOT_IN_ADDRESS}.]+(\.[^{_NOT_IN_ADDRESS}.]+)*")
+MAX_ADDRESS_LENGTH = 254
+
+
+def decode(data: bytes) -> str:
+    """Decodes UTF-8, UTF-16 or UTF-32, with or without a byte-order mark. A code page is never guessed."""
+    encoding = _detect_encoding(data)
+    try:
+        return data.decode(encoding).lstrip("\ufeff")
+    except UnicodeDecodeError as error:
+        line = data[: error.start].decode(encoding, "replace").count("\n") + 1
+        raise Unreadable(f"Line {line} is not valid {encoding.upper()}. Save the text as UTF-8.") from None
+
+
+def _detect_encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Every format that we read starts with an ASCII character, so the zero bytes give the encoding away.
+    match [byte == 0 for byte in data[:4]]:
+        case [True, True, True, False]:
+            return "utf-32-be"
+        case [False, True, True, True]:
+            return "utf-32-le"
+        case [True, False, *_]:
+            return "utf-16-be"
+        case [False, True, *_]:
+            return "utf-16-le"
+    return "utf-8"
+
+
+def is_storable(text: str) -> bool:
+    """False for a NUL or a lone surrogate, which a database would reject or cut off at."""
+    return _UNSTORABLE.search(text) is None
+
+
+def fold(text: str) -> str:
+    """The form in which names are compared. Not `casefold`, which would equate faß.de with fass.de."""
+    return unicodedata.normalize("NFC", text.strip()).lower()
+
+
+def camel_case(name: str) -> str:
+    first, *rest = name.split("_")
+    return first + "".join(map(str.capitalize, rest))
+
+
+def is_address(text: str) -> bool:
+    # A mail library would decode "=?…?=" and so deliver to another address than the one that we checked.
+    return len(text) <= MAX_ADDRESS_LENGTH and "=?" not in text and _ADDRESS.fullmatch(text) is not None
+
+
+def domain_of(address: str) -> str:
+    return fold(address.rpartition("@")[2])

@@ -1,0 +1,40 @@
+"""Users' addresses and memberships."""
+
+from sqlalchemy import select
+
+from idp.core.text import domain_of, fold
+from idp.directory.models import Domain, Membership, User
+from idp.storage.unit_of_work import UnitOfWork
+
+
+def claimant(uow: UnitOfWork, address: str) -> User | None:
+    return uow.find(User, User.email_key == fold(address), User.email_verified.is_(True))
+
+
+def unclaimed(uow: UnitOfWork, address: str, home_id: str) -> list[User]:
+    """The accounts of one home that carry the address without having claimed it, oldest first."""
+    conditions = (User.email_key == fold(address), User.email_verified.is_(False), User.home_id == home_id)
+    return uow.all(select(User).where(*conditions).order_by(User.id))
+
+
+def owns_domain(uow: UnitOfWork, organization_id: str, address: str) -> bool:
+    return uow.exists(
+        Domain,
+        Domain.organization_id == organization_id,
+        Domain.name == domain_of(address),
+        Domain.verified_at.is_not(None),
+    )
+
+
+def set_address(uow: UnitOfWork, user: User, address: str | None, *, vouched: bool) -> None:
+    """The address is claimed if someone who may has vouched for it, and no other account has claimed it."""
+    claimed = vouched and address is not None and claimant(uow, address) in (None, user)
+    user.email, user.email_key, user.email_verified = address, address and fold(address), claimed
+
+
+def organization_ids(uow: UnitOfWork, user_id: str) -> list[str]:
+    return uow.all(select(Membership.organization_id).where(Membership.user_id == user_id))
+
+
+def is_member(uow: UnitOfWork, organization_id: str, user_id: str) -> bool:
+    return uow.exists(Membership, Membership.organization_id == organization_id, Membership.user_id == user_id)

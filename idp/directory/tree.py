@@ -1,0 +1,83 @@
+"""Reads the scope tree, in a fixed number of queries however deep or wide it is."""
+
+from collections.abc import Collection, Iterable
+
+from sqlalchemy import CTE, ColumnElement, Select, select
+
+from idp.core.errors import missing
+from idp.core.ids import looks_like_id
+from idp.directory.boundaries import Policy
+from idp.directory.models import Scope
+from idp.directory.places import ORGANIZATION, Place
+from idp.storage.expressions import among, list_parameter
+from idp.storage.unit_of_work import THIS_TENANT, UnitOfWork
+
+_scopes = Scope.__table__.c
+_IN_TENANT = _scopes.tenant_id == THIS_TENANT
+
+
+def _ancestry() -> Select[*tuple[object, ...]]:
+    start = select(_scopes.id, _scopes.parent_id).where(_IN_TENANT, among(_scopes.id, list_parameter("ids")))
+    found = start.cte("ancestry", recursive=True)
+    found = found.union(select(_scopes.id, _scopes.parent_id).where(_IN_TENANT, _scopes.id == found.c.parent_id))
+    columns = ("id", "parent_id", "type", "key", "name", "shared", "archived", "policy")
+    return select(*(_scopes[name] for name in columns)).where(_IN_TENANT, _scopes.id.in_(select(found.c.id)))
+
+
+def _descent(*conditions: ColumnElement[bool]) -> CTE:
+    start = select(_scopes.id).where(_IN_TENANT, among(_scopes.id, list_parameter("ids")))
+    found = start.cte("descent", recursive=True)
+    return found.union(select(_scopes.id).where(_IN_TENANT, _scopes.parent_id == found.c.id, *conditions))
+
+
+_ANCESTRY = _ancestry()
+_SUBTREE = select(_descent().c.id)
+_ORGANIZATIONS = select(_descent(_scopes.type == ORGANIZATION).c.id)
+
+
+def load(uow: UnitOfWork, scope_ids: Iterable[str]) -> dict[str, Place]:
+    """The places with these ids, and all of their ancestors. Unknown ids are left out."""
+    rows = {row.id: row for row in uow.fetch(_ANCESTRY, ids=list(set(scope_ids)))}
+    places: dict[str, Place] = {}
+
+    def build(scope_id: str) -> Place:
+        if scope_id not in places:
+            _, parent_id, type_, key, name, shared, archived, policy = rows[scope_id]
+            policies = {side: Policy(classes) for side, classes in (policy or {}).items()}
+            parent = build(parent_id) if parent_id else None
+            places[scope_id] = Place(scope_id, parent, type_, key, name, shared, archived, policies)
+        return places[scope_id]
+
+    return {scope_id: build(scope_id) for scope_id in rows}
+
+
+def get(uow: UnitOfWork, scope_id: str, noun: str = "scope", field: str | None = None) -> Place:
+    scope_id = scope_id.lower()
+    place = load(uow, [scope_id]).get(scope_id)
+    if place is None:
+        raise missing(noun, field)
+    return place
+
+
+def subtree_ids(uow: UnitOfWork, *scope_ids: str, organizations_only: bool = False) -> list[str]:
+    """These scopes and everything under them."""
+    statement = _ORGANIZATIONS if organizations_only else _SUBTREE
+    return [row.id for row in uow.fetch(statement, ids=list(scope_ids))]
+
+
+def shared_by(uow: UnitOfWork, owner_ids: Collection[str]) -> list[str]:
+    """The shared resources that belong to these organizations, or to the tenant if it is among them."""
+    shared = load(uow, uow.all(select(Scope.id).where(Scope.shared)))
+    return [place.id for place in shared.values() if place.shared and place.owner.id in owner_ids]
+
+
+def behind_boundaries(uow: UnitOfWork) -> list[str]:
+    """Every scope that some assignment could reach only across a boundary."""
+    nested = (Scope.type == ORGANIZATION) & (Scope.parent_id != uow.tenant_id)
+    return uow.all(select(Scope.id).where(nested | Scope.shared))
+
+
+def find_organization(uow: UnitOfWork, reference: str) -> Scope | None:
+    """By id or by slug. A slug never looks like an id."""
+    column = Scope.id if looks_like_id(reference) else Scope.key
+    return uow.find(Scope, Scope.type == ORGANIZATION, column == reference.lower())

@@ -1,0 +1,50 @@
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import Index
+from sqlalchemy.orm import Mapped, mapped_column
+
+from idp.storage.base import Entity, Expiring, Id, TextKey
+
+
+class AuditEvent(Entity):
+    """Append-only. It has no foreign keys, and keeps names as they were, so that it outlives what it names."""
+
+    __tablename__ = "audit_events"
+    __table_args__ = tuple(
+        Index(None, "tenant_id", column, "id") for column in ("event_type", "actor_id", "target_id", "organization_id")
+    )
+
+    event_type: Mapped[str]
+    actor_type: Mapped[str]
+    actor_id: Mapped[Id | None]
+    actor_name: Mapped[str]
+    target_type: Mapped[str]
+    target_id: Mapped[Id | None]
+    target_name: Mapped[str]
+    organization_id: Mapped[Id | None]
+    before: Mapped[dict[str, Any] | None]
+    after: Mapped[dict[str, Any] | None]
+    ip_address: Mapped[str | None]
+    request_id: Mapped[str | None]
+
+
+class OutboxMessage(Entity):
+    __tablename__ = "outbox"
+    __table_args__ = (Index(None, "due_at"),)
+
+    kind: Mapped[str]
+    sealed_payload: Mapped[str]
+    attempts: Mapped[int] = mapped_column(default=0)
+    due_at: Mapped[datetime]
+
+
+class Revocation(Expiring):
+    """Tokens whose `claim` has this `value`, and whose `rev` is lower than this one, are stale."""
+
+    __tablename__ = "revocations"
+    __table_args__ = (Index(None, "tenant_id", "value"),)
+
+    rev: Mapped[int] = mapped_column(primary_key=True, autoincrement=False)
+    claim: Mapped[TextKey]
+    value: Mapped[TextKey]

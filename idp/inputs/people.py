@@ -1,0 +1,83 @@
+"""Users, groups, invitations and machines."""
+
+from idp.inputs.base import Input
+from idp.inputs.fields import Address, Flag, Moment, Password, Reference, Text, choice, many
+from idp.services.primary_roles import ALL, SCOPED
+
+
+class PrimaryRoleFields(Input):
+    role = Reference(allow_none=True, metadata={"description": "The primary role, by id or key."})
+    access_scope = choice((ALL, SCOPED))
+    environment_ids = many(Reference())
+
+
+class UserChanges(PrimaryRoleFields):
+    fixed = ("organizationId",)
+
+    email = Address()
+    email_verified = Flag()
+    name = Text(shortest=0)
+    password = Password()
+    external_id = Text(255, allow_none=True)
+    active = Flag()
+
+
+class NewUser(UserChanges):
+    email = Address(required=True)
+    organization_id = Reference(allow_none=True)
+
+
+class Duplicate(Input):
+    duplicate_id = Reference(required=True)
+
+
+class InvitationChanges(PrimaryRoleFields):
+    fixed = ("email", "organizationId")
+
+    expires_at = Moment()
+
+
+class NewInvitation(InvitationChanges):
+    email = Address(required=True)
+    organization_id = Reference(allow_none=True)
+
+
+class GroupChanges(Input):
+    fixed = ("organizationId", "connectionId")
+
+    name = Text()
+    external_id = Text(255, allow_none=True)
+
+
+class NewGroup(GroupChanges):
+    name = Text(required=True)
+    organization_id = Reference(allow_none=True)
+
+
+class NewGroupMember(Input):
+    user_id = Reference(required=True)
+
+
+class ServiceAccountChanges(Input):
+    fixed = ("organizationId",)
+
+    name = Text()
+    active = Flag()
+
+
+class NewServiceAccount(ServiceAccountChanges):
+    name = Text(required=True)
+    organization_id = Reference(allow_none=True)
+
+
+class ApiKeyChanges(Input):
+    fixed = ("serviceAccountId",)
+
+    name = Text()
+    permissions = many(Text(), allow_none=True)
+    expires_at = Moment(allow_none=True)
+
+
+class NewApiKey(ApiKeyChanges):
+    name = Text(required=True)
+    service_account_id = Reference(allow_none=True)

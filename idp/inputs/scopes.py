@@ -1,0 +1,81 @@
+"""Organizations, their members, and resources."""
+
+from typing import Any
+
+from marshmallow import fields, post_load
+
+from idp.core.text import camel_case
+from idp.directory.boundaries import ACCESS_LEVELS, PRESETS
+from idp.inputs.base import Input
+from idp.inputs.fields import DomainName, Flag, Reference, Shaped, Text, choice, many, permission_class, slug
+
+
+def _side() -> fields.Dict:
+    return fields.Dict(permission_class(), choice(ACCESS_LEVELS))
+
+
+def _resource_key(**options: Any) -> Shaped:
+    return Shaped("[^/]+", "A '/' separates the parts of a path, so a key can't have one.", 200, **options)
+
+
+class PolicyChanges(Input):
+    fixed = ("canHaveChildOrgs",)
+
+    parent_visibility = _side()
+    child_visibility = _side()
+    org_visibility = _side()
+
+    @post_load
+    def _as_sides(self, data: dict[str, Any], **_: object) -> dict[str, Any]:
+        return {camel_case(name): classes for name, classes in data.items()}
+
+
+class OrganizationChanges(Input):
+    fixed = ("preset", "canHaveChildOrgs")
+
+    name = Text()
+    slug = slug()
+    parent_id = Reference(allow_none=True)
+    default_role_id = Reference(allow_none=True)
+    policy = fields.Nested(PolicyChanges)
+    policy_locked = Flag()
+    status = choice(("active", "archived"))
+
+
+class NewOrganization(OrganizationChanges):
+    name = Text(required=True)
+    slug = slug(required=True)
+    preset = choice(PRESETS)
+
+
+class MemberRoles(Input):
+    roles = many(Reference(), required=True)
+
+
+class NewMember(Input):
+    user_id = Reference(required=True)
+    roles = many(Reference())
+
+
+class NewMembership(Input):
+    organization_id = Reference(required=True)
+    roles = many(Reference())
+
+
+class NewDomain(Input):
+    name = DomainName(data_key="domain", required=True)
+    verified = Flag(metadata={"description": "Only an admin of the tenant may send this."})
+
+
+class ScopeChanges(Input):
+    fixed = ("type",)
+
+    key = _resource_key()
+    name = Text()
+    parent_id = Reference(allow_none=True)
+    shared = Flag()
+
+
+class NewScope(ScopeChanges):
+    type = Shaped("[a-z][a-z0-9_.-]*", "Use lower-case letters, digits, and _ . or -.", 64, required=True)
+    key = _resource_key(required=True)

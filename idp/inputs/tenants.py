@@ -1,0 +1,46 @@
+"""Tenants and their settings."""
+
+from marshmallow import fields
+
+from idp.access import catalog as catalogs
+from idp.inputs.base import Input
+from idp.inputs.fields import Cidr, Flag, Shaped, Text, choice, many, slug, whole_number
+from idp.tenants.registry import ACTIVE, SUSPENDED
+from idp.tenants.settings import DAY
+
+
+class TenantChanges(Input):
+    fixed = ("slug", "catalog")
+
+    name = Text()
+    status = choice((ACTIVE, SUSPENDED))
+
+
+class NewTenant(TenantChanges):
+    slug = slug(required=True)
+    name = Text(required=True)
+    catalog = choice(catalogs.CHOICES, allow_none=True)
+
+
+class PasswordPolicy(Input):
+    min_length = whole_number(8, 128)
+    reject_common = Flag()
+
+
+class SessionLifetime(Input):
+    idle_seconds = whole_number(1, 365 * DAY)
+    absolute_seconds = whole_number(1, 365 * DAY)
+
+
+class Branding(Input):
+    display_name = Text(allow_none=True)
+    primary_color = Shaped("#[0-9a-fA-F]{6}", "Use a colour such as #4f46e5.", 7, allow_none=True)
+
+
+class Settings(Input):
+    mfa_policy = choice(("required", "optional"))
+    password_policy = fields.Nested(PasswordPolicy)
+    session_lifetime = fields.Nested(SessionLifetime)
+    ip_allowlist = many(Cidr(), most=200)
+    direct_grants = Flag()
+    branding = fields.Nested(Branding)

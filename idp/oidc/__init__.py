@@ -1,0 +1,1 @@
+"""The OpenID provider's endpoints. They speak the protocol, and own no tables."""

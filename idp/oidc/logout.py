@@ -1,0 +1,77 @@
+"""OpenID Connect RP-Initiated Logout 1.0."""
+
+from dataclasses import dataclass
+
+from flask import Blueprint, redirect, request, url_for
+from flask.typing import ResponseReturnValue
+
+from idp.applications import redirects, signing
+from idp.applications.models import Client
+from idp.core.errors import Unreadable
+from idp.oidc.parameters import Parameters
+from idp.oidc.redirects import to_application
+from idp.web import browser, current
+from idp.web.guards import public
+from idp.web.headers import let_forms_leave
+from idp.web.pages import page
+
+blueprint = Blueprint("logout", __name__, url_prefix="/t/<slug>/oauth")
+
+
+@dataclass(frozen=True)
+class _LogoutRequest:
+    client: Client | None
+    #: The sign-in that `id_token_hint` came from.
+    sign_in_id: str | None
+    return_uri: str | None
+    state: str | None
+
+
+@blueprint.post("/logout")
+@public
+def by_post() -> ResponseReturnValue:
+    """A post from another site comes without our cookies, and the GET that follows has them."""
+    return redirect(f"{url_for('.start')}?{Parameters(current.form()).encoded()}", 303)
+
+
+@blueprint.get("/logout")
+@browser.public_page
+def start() -> ResponseReturnValue:
+    """§2: without a hint from this very sign-in, anyone could have sent the browser here, so the user is asked."""
+    asked, visitor = _read(), browser.visitor()
+    if visitor and asked.sign_in_id != visitor.sign_in.id:
+        let_forms_leave()
+        return page(
+            "oidc/logout.html", user=visitor.user, client=asked.client, query=Parameters(request.args).encoded()
+        )
+    return _finish(asked)
+
+
+@blueprint.post("/logout/confirm")
+@browser.public_page
+def confirm() -> ResponseReturnValue:
+    return _finish(_read())
+
+
+def _finish(asked: _LogoutRequest) -> ResponseReturnValue:
+    browser.sign_out()
+    if asked.return_uri is None:
+        return page("oidc/signed_out.html")
+    return to_application(asked.return_uri, {"state": asked.state} if asked.state else {})
+
+
+def _read() -> _LogoutRequest:
+    parameters = Parameters(request.args)
+    hint, client_id, uri = map(parameters.get, ("id_token_hint", "client_id", "post_logout_redirect_uri"))
+    with current.reading() as ctx:
+        claims = signing.verify(ctx.keyring, hint, signing.ID_TOKEN, ctx.issuer, ctx.now) if hint else {}
+        if claims is None or (claims and client_id not in (None, claims["aud"])):
+            raise Unreadable("The id_token_hint is not an ID token that this issuer gave to this application.")
+        registration = ctx.registration(client_id or claims.get("aud", ""))
+    client = registration.client if registration else None
+    if uri and not (client and redirects.is_registered(uri, client.post_logout_redirect_uris, client.type)):
+        raise Unreadable(
+            "The post_logout_redirect_uri is not one that the application has registered, "
+            "or came with neither id_token_hint nor client_id."
+        )
+    return _LogoutRequest(client, claims.get("sid"), uri, parameters.get("state"))

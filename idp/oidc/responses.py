@@ -1,0 +1,47 @@
+"""OAuth's JSON errors, and CORS for the endpoints that scripts in browsers call."""
+
+import re
+
+from flask import Response, jsonify, request
+
+from idp.core.errors import OAuthRefusal, Refusal, Unauthenticated
+
+_WELL_KNOWN = r"/\.well-known/(openid-configuration|oauth-authorization-server)"
+_FOR_BROWSERS = rf"(/t/[^/]+)?{_WELL_KNOWN}|/t/[^/]+/oauth/(token|userinfo|jwks|revoke|permissions)"
+JSON_ENDPOINTS = rf"{_FOR_BROWSERS}|/t/[^/]+/oauth/(introspect|revocations)"
+_CROSS_ORIGIN = re.compile(_FOR_BROWSERS)
+_NOT_IN_DESCRIPTIONS = re.compile(r'[^\x20-\x7e]|["\\]')  # RFC 6749 §5.2
+
+
+def error_fields(refusal: Refusal) -> dict[str, str]:
+    if isinstance(refusal, OAuthRefusal | Unauthenticated) or refusal.code == "insufficient_scope":
+        error = "invalid_token" if refusal.code == Unauthenticated.default_code else refusal.code
+    else:
+        error = {500: "server_error", 503: "temporarily_unavailable"}.get(refusal.status, "invalid_request")
+    return {"error": error, "error_description": _NOT_IN_DESCRIPTIONS.sub("?", refusal.detail)}
+
+
+def oauth_error(refusal: Refusal) -> Response:
+    response = jsonify(error_fields(refusal))
+    response.status_code = refusal.status
+    challenges = {  # RFC 6749 §5.2, RFC 6750 §3
+        "invalid_client": 'Basic realm="Rolecall"',
+        "invalid_token": 'Bearer error="invalid_token"',
+        "insufficient_scope": 'Bearer error="insufficient_scope"',
+        Unauthenticated.default_code: "Bearer",
+    }
+    if refusal.code in challenges:
+        response.headers["WWW-Authenticate"] = challenges[refusal.code]
+    return response
+
+
+def allow_other_origins(response: Response) -> Response:
+    """Any origin may, because these endpoints read no cookie."""
+    if _CROSS_ORIGIN.match(request.path):
+        response.headers["Access-Control-Allow-Origin"] = "*"
+        response.headers["Access-Control-Expose-Headers"] = "WWW-Authenticate"
+        if request.method == "OPTIONS":
+            response.headers["Access-Control-Allow-Methods"] = response.headers.get("Allow", "")
+            response.headers["Access-Control-Allow-Headers"] = "Authorization, Content-Type, *"
+            response.headers["Access-Control-Max-Age"] = "7200"
+    return response

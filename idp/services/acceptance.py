@@ -1,0 +1,88 @@
+"""Accepting an invitation. Opening its link proves the address; the inviter's authority gives the role."""
+
+from dataclasses import dataclass
+
+from idp.access.models import Invitation
+from idp.access.subjects import Limits
+from idp.authn import passwords
+from idp.authn.links import dead_link
+from idp.authn.passwords import NewPassword
+from idp.core import secrets
+from idp.core.errors import Conflict, Invalid, Refusal
+from idp.directory import accounts
+from idp.directory.models import User
+from idp.directory.places import Place
+from idp.events.audit import Party
+from idp.events.types import Event
+from idp.services import assignments, guards, invitations, lifecycle, primary_roles
+from idp.services.callers import Caller, party_of
+from idp.services.context import Change, Context
+from idp.services.primary_roles import Plan
+
+
+@dataclass(frozen=True)
+class Offer:
+    invitation: Invitation
+    home: Place
+    #: The account that will join, or None if one is to be made.
+    user: User | None
+
+
+def find(ctx: Context, secret: str) -> Offer:
+    invitation = ctx.uow.find(Invitation, Invitation.link_digest == secrets.digest(secret))
+    if invitation is None or invitations.status_of(ctx, invitation) != "pending":
+        raise dead_link()
+    # An account that merely carries the address may be someone else's, unless it is the one that is signed in.
+    signed_in = ctx.uow.find(User, User.id == ctx.caller.id, User.email_key == invitation.email_key)
+    return Offer(invitation, ctx.place(invitation.home_id), accounts.claimant(ctx.uow, invitation.email) or signed_in)
+
+
+def accept(ctx: Change, secret: str, name: str, password: NewPassword | None) -> tuple[User, bool]:
+    """Returns the user, and whether the account is new."""
+    offer = find(ctx, secret)
+    invitation, home, user = offer.invitation, offer.home, offer.user
+    if user and not user.active:
+        raise Conflict("The account with this address is disabled. Ask its admin.", code="disabled")
+    plan = _still_allowed(ctx, offer)
+    if user is None:
+        if password is None:
+            raise Invalid("Choose a password.", field="password")
+        passwords.check_policy(password, ctx.tenant.settings.password_policy)
+        user = lifecycle.create_user(ctx, home, invitation.email, name, vouched=True)
+        passwords.store(ctx.uow, user.id, password)
+        primary_roles.write_out(ctx, user, plan)
+    else:
+        _add_existing(ctx, user, home, plan)
+    invitation.accepted_at = ctx.now
+    after = {"userId": user.id, "invitedBy": invitation.inviter["party"]["name"]}
+    ctx.record(Event.INVITATION_ACCEPTED, invitations.party(invitation), at=home.id, after=after, actor=party_of(user))
+    return user, offer.user is None
+
+
+def _still_allowed(ctx: Context, offer: Offer) -> Plan:
+    """The guards run again, for the real receiver: the inviter may have left, or may have invited an outsider."""
+    stored = offer.invitation.inviter
+    inviter = Caller(Party(**stored["party"]), tenant_id=stored["tenant_id"], limits=Limits(**stored["limits"]))
+    as_inviter = Context(ctx.runtime, ctx.uow, ctx.tenant, inviter)
+    to = guards.receivers(as_inviter, offer.user) if offer.user else guards.Receivers(homes=[offer.home.id])
+    try:
+        plan = invitations.plan_of(as_inviter, offer.invitation, offer.home)
+        invitations.check(as_inviter, offer.home, plan, to)
+    except Refusal:
+        plan = None
+    if plan is None or offer.home.under_archive:
+        raise Conflict(
+            "Whoever sent this invitation can't give you that access. Ask an admin for a new one.",
+            code="invitation_void",
+        )
+    return plan
+
+
+def _add_existing(ctx: Change, user: User, home: Place, plan: Plan) -> None:
+    """Their primary role belongs to their own home, so this one is assigned beside it."""
+    lifecycle.change_address(ctx, user, user.email, vouched=True)
+    if home.is_organization:
+        lifecycle.join(ctx, user, home)
+    if plan.role:
+        for place in plan.places:
+            assignments.ensure(ctx, user, plan.role, place)

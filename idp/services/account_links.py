@@ -1,0 +1,89 @@
+"""Mailed links: resetting a password, and confirming an address."""
+
+from dataclasses import asdict
+from datetime import timedelta
+
+from idp.authn import links, passwords, throttle
+from idp.authn.links import Purpose
+from idp.authn.passwords import NewPassword
+from idp.core.errors import Conflict, Forbidden
+from idp.directory.models import User
+from idp.events.audit import Origin
+from idp.events.outbox import Delivery
+from idp.events.types import Event
+from idp.services import letters, lifecycle, signing_in
+from idp.services.callers import anonymous
+from idp.services.context import Change, Context
+from idp.services.letters import Letter
+from idp.services.runtime import Runtime
+from idp.services.transactions import recording
+
+_LIFETIME = timedelta(hours=1)
+_PASSWORD_PURPOSES = (Purpose.SET_PASSWORD, Purpose.RESET_PASSWORD)
+RESET_REQUEST = "reset_request"
+
+
+def ask_for_reset(ctx: Context, address: str, organization: str | None) -> None:
+    """Does the same work whether or not there is such an account; the job that follows looks it up."""
+    throttle.charge(
+        ctx.uow, ctx.runtime.vault, throttle.for_mail(address), throttle.for_network(ctx.caller.origin.ip_address)
+    )
+    ctx.send_later(
+        RESET_REQUEST, {"address": address, "organization": organization, "origin": asdict(ctx.caller.origin)}
+    )
+
+
+def answer_reset_request(runtime: Runtime, delivery: Delivery) -> None:
+    tenant = runtime.find_tenant(delivery.tenant_id)
+    if tenant is None:
+        return
+    with recording(runtime, tenant, anonymous(Origin(**delivery.payload["origin"]))) as ctx:
+        candidates = signing_in.accounts_at(ctx, delivery.payload["address"], delivery.payload["organization"])
+        if user := next((user for user in candidates if user and user.active), None):
+            _mail_link(ctx, user, Purpose.RESET_PASSWORD, letters.PASSWORD_RESET, "password")
+
+
+def owner_of_password_link(ctx: Context, secret: str) -> tuple[User, Purpose]:
+    link = links.find(ctx.uow, secret, *_PASSWORD_PURPOSES)
+    user = ctx.uow.find(User, User.id == link.user_id, User.active)
+    if user is None:
+        raise links.dead_link()
+    return user, Purpose(link.purpose)
+
+
+def set_password(ctx: Change, secret: str, password: NewPassword) -> User:
+    """Never skips or clears the second factor."""
+    user, _ = owner_of_password_link(ctx, secret)
+    links.consume(ctx.uow, secret, *_PASSWORD_PURPOSES)
+    passwords.check_policy(password, ctx.tenant.settings.password_policy)
+    lifecycle.set_password(ctx, user, password)
+    return user
+
+
+def ask_to_confirm(ctx: Context) -> None:
+    user = ctx.uow.get(User, ctx.caller.id or "", "user")
+    if user.email is None or user.email_verified:
+        raise Conflict("There is no address to confirm.")
+    throttle.charge(ctx.uow, ctx.runtime.vault, throttle.for_mail(user.email))
+    _mail_link(ctx, user, Purpose.VERIFY_ADDRESS, letters.ADDRESS_VERIFICATION, "account/confirm")
+
+
+def check_confirmation_link(ctx: Context, secret: str) -> None:
+    """It counts only in the account that asked for it, or anyone could have their victim confirm it for them."""
+    if links.find(ctx.uow, secret, Purpose.VERIFY_ADDRESS).user_id != ctx.caller.id:
+        raise Forbidden("This link is for another account. Sign in to that one, and open it again.")
+
+
+def confirm(ctx: Change, secret: str) -> None:
+    check_confirmation_link(ctx, secret)
+    links.consume(ctx.uow, secret, Purpose.VERIFY_ADDRESS)
+    user = ctx.uow.get(User, ctx.caller.id or "", "user")
+    lifecycle.change_address(ctx, user, user.email, vouched=True)
+    if not user.email_verified:
+        raise Conflict("Another account has this address already. An admin can merge the two.", code="address_taken")
+
+
+def _mail_link(ctx: Context, user: User, purpose: Purpose, letter: Letter, path: str) -> None:
+    secret = links.issue(ctx.uow, purpose, user.id, _LIFETIME)
+    letters.send(ctx, letter, user.email or "", link=f"{ctx.issuer}/{path}/{secret}", expires=ctx.now + _LIFETIME)
+    ctx.record(Event.USER_LINK_ISSUED, user, after={"purpose": purpose})

@@ -1,0 +1,154 @@
+"""What a signed-in user lets an application have: the context, the consent and the code."""
+
+from dataclasses import dataclass
+from datetime import timedelta
+
+from sqlalchemy import select
+
+from idp.access.models import PermissionRow
+from idp.applications.models import Authorization, Client, Consent
+from idp.authn import sign_ins
+from idp.authn.models import SignIn
+from idp.core import secrets
+from idp.core.errors import OAuthRefusal, missing
+from idp.directory import accounts, tree
+from idp.directory.models import User
+from idp.directory.places import Place
+from idp.events.audit import Party
+from idp.events.types import Event
+from idp.services import token_checks
+from idp.services.context import Change, Context
+from idp.storage.expressions import among
+from idp.storage.unit_of_work import Condition
+
+CODE_LIFETIME = timedelta(seconds=60)
+
+
+@dataclass(frozen=True)
+class CodeRequest:
+    client: Client
+    scopes: list[str]
+    resources: list[str]
+    redirect_uri: str | None
+    code_challenge: str | None
+    nonce: str | None
+
+
+def context_id(ctx: Context, reference: str) -> str:
+    """For an `organization` parameter. An unknown one gives an id that nobody has access to."""
+    if reference.lower() == ctx.tenant.id:
+        return ctx.tenant.id
+    organization = tree.find_organization(ctx.uow, reference)
+    return organization.id if organization else ""
+
+
+def contexts(ctx: Context, user: User, sign_in: SignIn) -> list[Place]:
+    """What to choose from when none is named: the user's organizations, else the tenant."""
+    ids = accounts.organization_ids(ctx.uow, user.id)
+    places = tree.load(ctx.uow, [ctx.tenant.id, *ids])
+    fence = places.get(sign_in.fence_id or "")
+    found = [places[id] for id in ids if not places[id].under_archive and (fence is None or fence.contains(places[id]))]
+    return sorted(found, key=lambda place: place.name.lower()) or [places[ctx.tenant.id]]
+
+
+def check_resources(ctx: Context, client: Client, resources: list[str]) -> None:
+    allowed = {*client.audiences, *[ctx.runtime.config.api_url] * client.api_access}
+    if not allowed.issuperset(resources):
+        raise OAuthRefusal("That resource is not among the client's audiences.", code="invalid_target")
+
+
+def asked_permissions(ctx: Context, request: CodeRequest) -> list[PermissionRow]:
+    """With what they imply, for the user to see before they agree."""
+    asked = among(PermissionRow.name, ctx.rules.expand(request.scopes))
+    return ctx.uow.all(select(PermissionRow).where(asked).order_by(PermissionRow.name))
+
+
+def has_consent(ctx: Context, user: User, request: CodeRequest) -> bool:
+    consent = ctx.uow.find(Consent, Consent.user_id == user.id, Consent.client_id == request.client.id)
+    return consent is not None and set(request.scopes) <= set(consent.scopes)
+
+
+def give_consent(ctx: Context, user: User, request: CodeRequest) -> None:
+    key = {"user_id": user.id, "client_id": request.client.id}
+    ctx.uow.add_missing(Consent, [key | {"scopes": []}])
+    for consent in ctx.uow.all(select(Consent).filter_by(**key).with_for_update()):
+        consent.scopes = sorted({*consent.scopes, *request.scopes})
+    ctx.record(Event.CONSENT_GIVEN, _party(request.client), at=user.home_id, after={"scopes": request.scopes})
+
+
+def issue_code(ctx: Context, sign_in: SignIn, context: Place, request: CodeRequest) -> str:
+    if not sign_ins.touch(ctx.uow, sign_in.id):
+        raise OAuthRefusal("The sign-in has ended.", code="login_required")
+    code = secrets.new_secret(secrets.SecretKind.CODE)
+    authorization = Authorization(
+        client_id=request.client.id,
+        sign_in_id=sign_in.id,
+        context_id=context.id,
+        scopes=request.scopes,
+        resources=request.resources,
+        authenticated_at=sign_in.authenticated_at,
+        amr=sign_in.amr,
+        code_digest=secrets.digest(code),
+        code_expires_at=ctx.now + CODE_LIFETIME,
+        code_challenge=request.code_challenge,
+        redirect_uri=request.redirect_uri,
+        nonce=request.nonce,
+    )
+    ctx.uow.add(authorization)
+    after = {"signInId": sign_in.id, "scopes": request.scopes}
+    ctx.record(Event.AUTHORIZATION_GRANTED, _party(request.client), at=context.id, after=after)
+    return code
+
+
+def authorized_clients(ctx: Context) -> list[Client]:
+    """The applications that the caller is signed in to, or has agreed to."""
+    in_use = select(Authorization.client_id).where(_of_caller(ctx), ~Authorization.revoked, Authorization.code_used)
+    agreed = select(Consent.client_id).where(Consent.user_id == ctx.caller.id)
+    return ctx.uow.all(select(Client).where(Client.id.in_(in_use) | Client.id.in_(agreed)).order_by(Client.name))
+
+
+def withdraw(ctx: Change, client_id: str) -> None:
+    """The caller takes back all that they let an application have."""
+    client = next((each for each in authorized_clients(ctx) if each.id == client_id), None)
+    if client is None:
+        raise missing("application")
+    ctx.uow.delete(Consent, Consent.user_id == ctx.caller.id, Consent.client_id == client.id)
+    revoke(ctx, _of_caller(ctx) & (Authorization.client_id == client.id), "withdrawn")
+    ctx.record(Event.CONSENT_WITHDRAWN, _party(client))
+
+
+def is_revocable(ctx: Context, client: Client, token: str) -> bool:
+    claims = token_checks.read_access_token(ctx, token)
+    if claims:
+        return claims["client_id"] == client.id and token_checks.is_unrevoked(ctx.uow, claims)
+    return token_checks.find_refresh_token(ctx, client, token) is not None
+
+
+def revoke_token(ctx: Change, client: Client, token: str) -> None:
+    """RFC 7009 §2.1. A refresh token takes its family with it; an access token goes alone."""
+    if found := token_checks.find_refresh_token(ctx, client, token):
+        revoke(ctx, Authorization.id == found[1].id, "revoked_by_client")
+    elif (claims := token_checks.read_access_token(ctx, token)) and claims["client_id"] == client.id:
+        ctx.revoke("jti", [claims["jti"]])
+        ctx.record(
+            Event.AUTHORIZATION_REVOKED, _party(client), after={"jti": claims["jti"], "reason": "revoked_by_client"}
+        )
+
+
+def revoke(ctx: Change, condition: Condition, reason: str) -> None:
+    """Does not check the actor. Other applications of the same sign-in only have to refresh."""
+    ended = ctx.uow.find_all(Authorization, condition, ~Authorization.revoked)
+    ctx.uow.update(Authorization, among(Authorization.id, (each.id for each in ended)), revoked=True)
+    ctx.revoke("sid", {each.sign_in_id for each in ended})
+    clients = ctx.uow.by_id(Client, (each.client_id for each in ended))
+    for each in ended:
+        after = {"signInId": each.sign_in_id, "reason": reason}
+        ctx.record(Event.AUTHORIZATION_REVOKED, _party(clients[each.client_id]), at=each.context_id, after=after)
+
+
+def _of_caller(ctx: Context) -> Condition:
+    return Authorization.sign_in_id.in_(select(SignIn.id).where(SignIn.user_id == ctx.caller.id))
+
+
+def _party(client: Client) -> Party:
+    return Party("client", client.id, client.name)

@@ -1,0 +1,28 @@
+"""A tenant or an organization that has an admin keeps one. The tenant's lock makes this hold under races."""
+
+from idp.access import holders
+from idp.core.errors import Conflict
+from idp.directory import tree
+from idp.directory.models import CONNECTION, DIRECTORY
+from idp.events.types import Event
+from idp.services.context import Change
+
+
+def check(change: Change, vacated: set[tuple[str, str]], *, forced: bool) -> None:
+    places = tree.load(change.uow, (scope_id for scope_id, _ in vacated)) if vacated else {}
+    orphaned = {id for id, wildcard in vacated if id in places and not _has_admin(change, id, wildcard)}
+    for place in (places[id] for id in sorted(orphaned)):
+        # When the customer's own systems say that someone has left, they have.
+        if change.caller.party.type in (DIRECTORY, CONNECTION) or (forced and place.is_organization):
+            change.record(Event.ORGANIZATION_ADMIN_MISSING if place.parent else Event.TENANT_ADMIN_MISSING, place)
+            continue
+        name = place if change.authority.knows(place) or not place.parent else "an organization"
+        way_out = ", or have an admin of the tenant pass force=true" if place.parent else ""
+        raise Conflict(
+            f"This would leave {name} without an admin. Appoint another one first{way_out}.", code="last_admin"
+        )
+
+
+def _has_admin(change: Change, scope_id: str, wildcard: str) -> bool:
+    roles = (id for id, role in change.rules.roles.items() if role.approved and wildcard in role.confers)
+    return holders.has_lasting_holder(change.uow, scope_id, roles)

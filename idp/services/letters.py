@@ -1,0 +1,48 @@
+"""The mails that the service sends. They are plain text, and values are only ever put in, never run."""
+
+import re
+from dataclasses import dataclass
+from datetime import datetime
+
+from idp.events import mail
+from idp.services.context import Context
+
+_PLACEHOLDER = re.compile(r"\{\{\s*(\w+)\s*\}\}")
+
+
+@dataclass(frozen=True)
+class Letter:
+    name: str
+    subject: str
+    body: str
+
+
+INVITATION = Letter(
+    "invitation",
+    "You are invited to {{organization}}",
+    "{{inviter}} has invited you to join {{organization}}.\n\n"
+    "Accept the invitation:\n{{link}}\n\n"
+    "The link works once, until {{expires}}. If you weren't expecting it, ignore this mail.\n",
+)
+PASSWORD_RESET = Letter(
+    "password_reset",
+    "Reset your password for {{tenant}}",
+    "Someone asked to reset the password of {{email}} at {{tenant}}.\n\n"
+    "Choose a new password:\n{{link}}\n\n"
+    "The link works once, until {{expires}}. If it wasn't you, ignore this mail: nothing has changed.\n",
+)
+ADDRESS_VERIFICATION = Letter(
+    "address_verification",
+    "Confirm your address for {{tenant}}",
+    "Confirm that {{email}} is your address at {{tenant}}:\n{{link}}\n\n"
+    "The link works once, until {{expires}}. If you didn't ask for it, ignore this mail.\n",
+)
+
+
+def send(ctx: Context, letter: Letter, to: str, **values: str | datetime) -> None:
+    """Puts the mail in the outbox, so that it goes only if the transaction commits."""
+    words = {"tenant": ctx.tenant.display_name, "email": to}
+    for name, value in values.items():
+        words[name] = f"{value:%d %B %Y, %H:%M} UTC" if isinstance(value, datetime) else " ".join(value.split())
+    subject, body = (_PLACEHOLDER.sub(lambda found: words[found[1]], text) for text in (letter.subject, letter.body))
+    ctx.send_later(mail.KIND, {"to": to, "subject": subject, "body": body})

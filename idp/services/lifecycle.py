@@ -1,0 +1,100 @@
+"""The steps in an account's life. They change and record, and leave checking the actor to their callers."""
+
+from sqlalchemy import select
+
+from idp.access.models import Assignment, Grant
+from idp.authn import passwords
+from idp.authn.models import ApiKey, Link
+from idp.authn.passwords import NewPassword
+from idp.directory import accounts, tree
+from idp.directory.models import Group, GroupMember, Membership, Principal, User
+from idp.directory.places import Place
+from idp.events.types import Event
+from idp.services import sign_outs
+from idp.services.context import Change
+from idp.services.edits import Edit
+from idp.storage.expressions import among
+
+
+def create_user(ctx: Change, home: Place, address: str | None, name: str, *, vouched: bool, **more: object) -> User:
+    user = User(home_id=home.id, name=name, **more)
+    accounts.set_address(ctx.uow, user, address, vouched=vouched)
+    ctx.uow.add(user)
+    ctx.record(Event.USER_CREATED, user, after={"email": address, "emailVerified": user.email_verified, "name": name})
+    if home.is_organization:
+        join(ctx, user, home)
+    return user
+
+
+def change_address(ctx: Change, user: User, address: str | None, *, vouched: bool) -> None:
+    """It is claimed if it is vouched for and free. Pass the address as it is to claim it, or to give it up."""
+    changes, old_address, was_verified = Edit(), user.email, user.email_verified
+    accounts.set_address(ctx.uow, user, address, vouched=vouched)
+    changes.note("email", old_address, user.email)
+    changes.note("email_verified", was_verified, user.email_verified)
+    if changes:
+        user.updated_at = ctx.now
+        ctx.uow.delete(Link, Link.user_id == user.id)  # they went to the address as it was
+    changes.record(ctx, Event.USER_UPDATED, user)
+
+
+def set_password(ctx: Change, user: User, password: NewPassword, *, keep_sign_in: str | None = None) -> None:
+    """Whoever knew the old password is signed out. The second factor stays."""
+    passwords.store(ctx.uow, user.id, password)
+    sign_outs.end_all(ctx, user, "password_changed", keep=keep_sign_in)
+    ctx.record(Event.USER_PASSWORD_CHANGED, user)
+
+
+def disable(ctx: Change, principal: Principal) -> None:
+    """Ends sign-ins, refresh tokens and API keys for good. Roles stay, and count again once it is enabled."""
+    _end_credentials(ctx, principal, "disabled")
+    principal.active, principal.updated_at = False, ctx.now
+    event = Event.USER_DISABLED if isinstance(principal, User) else Event.SERVICE_ACCOUNT_UPDATED
+    ctx.record(event, principal, before={"active": True}, after={"active": False})
+
+
+def enable(ctx: Change, principal: Principal) -> None:
+    ctx.may_gain([principal.id])
+    principal.active, principal.updated_at = True, ctx.now
+    event = Event.USER_ENABLED if isinstance(principal, User) else Event.SERVICE_ACCOUNT_UPDATED
+    ctx.record(event, principal, before={"active": False}, after={"active": True})
+
+
+def erase(ctx: Change, principal: Principal) -> None:
+    """Its assignments, grants, memberships and credentials go with it."""
+    _end_credentials(ctx, principal, "removed")
+    ctx.record(Event.USER_DELETED if isinstance(principal, User) else Event.SERVICE_ACCOUNT_DELETED, principal)
+    ctx.uow.remove(principal)
+
+
+def join(ctx: Change, user: User, organization: Place) -> None:
+    if not accounts.is_member(ctx.uow, organization.id, user.id):
+        ctx.may_gain([user.id])
+        ctx.uow.add(Membership(organization_id=organization.id, user_id=user.id))
+        ctx.record(Event.ORGANIZATION_MEMBER_ADDED, user, at=organization.id, after={"organization": organization.name})
+
+
+def leave(ctx: Change, user: User, organization: Place) -> None:
+    """Ends the membership, and the user's assignments, grants and groups in the organization's subtree."""
+    ctx.may_lose([user.id])
+    ctx.revoke("sub", [user.id])  # even without a role, their tokens name the organization
+    inside = tree.subtree_ids(ctx.uow, organization.id)
+    groups = select(Group.id).where(among(Group.home_id, inside))
+    ctx.uow.delete(Assignment, Assignment.principal_id == user.id, among(Assignment.scope_id, inside))
+    ctx.uow.delete(Grant, Grant.user_id == user.id, among(Grant.scope_id, inside))
+    ctx.uow.delete(GroupMember, GroupMember.user_id == user.id, GroupMember.group_id.in_(groups))
+    ctx.uow.delete(
+        Membership,
+        Membership.user_id == user.id,
+        among(Membership.organization_id, inside),
+        Membership.organization_id != user.home_id,
+    )
+    ctx.record(Event.ORGANIZATION_MEMBER_REMOVED, user, at=organization.id, before={"organization": organization.name})
+
+
+def _end_credentials(ctx: Change, principal: Principal, reason: str) -> None:
+    ctx.may_lose([principal.id])
+    ctx.revoke("sub", [principal.id])
+    ctx.uow.delete(ApiKey, ApiKey.owner_id == principal.id)
+    if isinstance(principal, User):
+        sign_outs.end_all(ctx, principal, reason)

@@ -1,0 +1,114 @@
+"""The first operator, and the way back in when a tenant has lost its admins."""
+
+from dataclasses import dataclass
+from datetime import timedelta
+
+from idp.access import catalog
+from idp.authn import factors, links, passwords
+from idp.authn.links import Purpose
+from idp.authn.passwords import NewPassword
+from idp.core import clock
+from idp.core.errors import Conflict
+from idp.core.ids import new_id
+from idp.directory import accounts
+from idp.directory.models import User
+from idp.directory.places import Place
+from idp.events.types import Event
+from idp.services import api_keys, assignments, lifecycle, lookup, sign_outs, tenants
+from idp.services.callers import COMMAND_LINE
+from idp.services.context import Change, Context
+from idp.services.runtime import Runtime
+from idp.storage import migrate
+from idp.storage.unit_of_work import UnitOfWork
+from idp.tenants import keys, registry
+from idp.tenants.registry import PLATFORM, Tenant
+
+_LINK_LIFETIME = timedelta(days=1)
+
+
+@dataclass(frozen=True)
+class FirstAccess:
+    api_key: str
+    setup_url: str
+
+
+def platform_tenant(runtime: Runtime) -> Tenant:
+    """Makes it on the first start."""
+    if tenant := runtime.find_tenant(PLATFORM):
+        return tenant
+    signing_keys = keys.generate_first()
+    with (
+        migrate.exclusively(runtime.database) as connection,
+        UnitOfWork(connection, new_id(), clock.now(), writable=True) as uow,
+    ):
+        return registry.find(connection, PLATFORM) or tenants.found(
+            runtime, uow, COMMAND_LINE, signing_keys, PLATFORM, "Rolecall", catalog.PLATFORM
+        )
+
+
+def is_set_up(ctx: Context) -> bool:
+    return ctx.uow.exists(User)
+
+
+def first_run_link(ctx: Change) -> str | None:
+    """A link at which the first operator sets themselves up, as long as there is none."""
+    if is_set_up(ctx):
+        return None
+    ctx.record(Event.USER_LINK_ISSUED, ctx.place(None), after={"purpose": Purpose.FIRST_OPERATOR})
+    return f"{ctx.issuer}/setup/{links.issue(ctx.uow, Purpose.FIRST_OPERATOR, None, _LINK_LIFETIME)}"
+
+
+def check_first_run_link(ctx: Context, secret: str) -> None:
+    links.find(ctx.uow, secret, Purpose.FIRST_OPERATOR)
+    if is_set_up(ctx):
+        raise links.dead_link()
+
+
+def set_up_in_browser(ctx: Change, secret: str, email: str, name: str, password: NewPassword) -> User:
+    check_first_run_link(ctx, secret)
+    links.consume(ctx.uow, secret, Purpose.FIRST_OPERATOR)
+    passwords.check_policy(password, ctx.tenant.settings.password_policy)
+    user = _first_operator(ctx, email, name)
+    passwords.store(ctx.uow, user.id, password)
+    return user
+
+
+def set_up_by_command(ctx: Change, email: str) -> FirstAccess:
+    if is_set_up(ctx):
+        raise Conflict("There is an operator already. To get back in, run: rolecall recover --tenant platform")
+    user = _first_operator(ctx, email, "")
+    return FirstAccess(api_keys.add(ctx, user, "First key")[1], _password_link(ctx, user))
+
+
+def recover(ctx: Change, email: str, organization: str | None = None, *, reset_mfa: bool = False) -> str:
+    """Makes the address's account an active admin, and returns a link at which it sets a password."""
+    place = lookup.home(ctx, organization, "organization")
+    user = accounts.claimant(ctx.uow, email) or lifecycle.create_user(ctx, place, email, "", vouched=True)
+    if not user.active:
+        lifecycle.enable(ctx, user)
+    if place.is_organization:
+        lifecycle.join(ctx, user, place)
+    _make_admin(ctx, user, place)
+    if reset_mfa:
+        factors.clear(ctx.uow, user.id)
+        sign_outs.end_all(ctx, user, "mfa_reset")
+        ctx.record(Event.USER_MFA_RESET, user)
+    ctx.record(Event.TENANT_RECOVERED, user, at=place.id, after={"scopeId": place.id})
+    return _password_link(ctx, user)
+
+
+def _first_operator(ctx: Change, email: str, name: str) -> User:
+    root = ctx.place(None)
+    user = lifecycle.create_user(ctx, root, email, name, vouched=True)
+    _make_admin(ctx, user, root)
+    return user
+
+
+def _make_admin(ctx: Change, user: User, place: Place) -> None:
+    key = catalog.PLATFORM_ADMIN if ctx.tenant.is_platform and place.parent is None else catalog.TENANT_ADMIN
+    assignments.ensure(ctx, user, lookup.role(ctx, key, place), place)
+
+
+def _password_link(ctx: Change, user: User) -> str:
+    ctx.record(Event.USER_LINK_ISSUED, user, after={"purpose": Purpose.SET_PASSWORD})
+    return f"{ctx.issuer}/password/{links.issue(ctx.uow, Purpose.SET_PASSWORD, user.id, _LINK_LIFETIME)}"

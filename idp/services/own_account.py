@@ -1,0 +1,103 @@
+"""What a signed-in person may do to their own account, with no role at all."""
+
+from dataclasses import dataclass
+
+from sqlalchemy import select
+
+from idp.authn import factors, passwords, recovery_codes, throttle, totp
+from idp.authn.models import RecoveryCode, SignIn
+from idp.authn.passwords import NewPassword
+from idp.authn.sign_ins import MFA, OTP
+from idp.core.errors import Conflict, Forbidden, Invalid
+from idp.directory.models import User
+from idp.events.types import Event
+from idp.services import lifecycle, sign_outs, signing_in
+from idp.services.callers import Caller
+from idp.services.context import Change, Context
+from idp.services.edits import edit
+from idp.services.runtime import Runtime
+from idp.services.transactions import changing, recording
+from idp.tenants.registry import Tenant
+
+
+@dataclass(frozen=True)
+class Security:
+    has_password: bool
+    has_factor: bool
+    recovery_codes_left: int
+
+
+def me(ctx: Context) -> User:
+    return ctx.uow.get(User, ctx.caller.id or "", "user")
+
+
+def security(ctx: Context) -> Security:
+    user = me(ctx)
+    left = ctx.uow.count(select(RecoveryCode.digest).where(RecoveryCode.user_id == user.id))
+    return Security(passwords.stored_hash(ctx.uow, user.id) is not None, factors.has_factor(ctx.uow, user.id), left)
+
+
+def rename(ctx: Context, name: str) -> None:
+    user = me(ctx)
+    edit(ctx, user, name=name).record(ctx, Event.USER_UPDATED, user)
+
+
+def change_password(runtime: Runtime, tenant: Tenant, caller: Caller, current: str, new: NewPassword) -> None:
+    """Signs out every other browser."""
+    passwords.check_policy(new, tenant.settings.password_policy)
+    with recording(runtime, tenant, caller) as ctx:
+        user = me(ctx)
+        bucket = throttle.for_password(user.email or user.id)
+        throttle.charge(ctx.uow, runtime.vault, bucket)
+        stored = passwords.stored_hash(ctx.uow, user.id)
+    with passwords.hashing_slots:
+        is_right = passwords.verify(stored, current)
+    if not is_right:
+        with recording(runtime, tenant, caller) as ctx:
+            signing_in.record_failure(ctx, user, "wrong_password")
+        raise Invalid("This is not your current password.", field="current_password")
+    with changing(runtime, tenant, caller) as change:
+        throttle.refund(change.uow, runtime.vault, bucket)
+        lifecycle.set_password(change, me(change), new, keep_sign_in=caller.sign_in_id)
+
+
+def offered_secret(ctx: Context) -> str:
+    """It stays the same while the page is reloaded, and changes once a factor is enrolled."""
+    return totp.offered_secret(ctx.runtime.vault, f"{ctx.caller.sign_in_id} {me(ctx).credential_epoch}")
+
+
+def enrol_totp(ctx: Change, code: str) -> list[str]:
+    """Replaces any earlier app, and signs out every other browser. Returns new recovery codes."""
+    user, sign_in = me(ctx), _own_factor_shown(ctx)
+    if not totp.enrol(ctx.uow, ctx.runtime.vault, user.id, offered_secret(ctx), code):
+        raise Invalid("That code is wrong. Check the app's entry, and try the next one.", field="code")
+    sign_in.amr = list(dict.fromkeys((*sign_in.amr, OTP, MFA)))
+    sign_outs.end_all(ctx, user, "mfa_changed", keep=sign_in.id)
+    ctx.record(Event.USER_MFA_ENROLLED, user)
+    return recovery_codes.replace(ctx.uow, ctx.runtime.vault, user.id)
+
+
+def remove_totp(ctx: Change) -> None:
+    if ctx.tenant.settings.mfa_policy == "required":
+        raise Conflict(f"{ctx.tenant.display_name} requires a second factor. You can replace it instead.")
+    user, sign_in = me(ctx), _own_factor_shown(ctx)
+    factors.clear(ctx.uow, user.id)
+    sign_outs.end_all(ctx, user, "mfa_changed", keep=sign_in.id)
+    ctx.record(Event.USER_MFA_RESET, user)
+
+
+def replace_recovery_codes(ctx: Change) -> list[str]:
+    user = me(ctx)
+    _own_factor_shown(ctx)
+    if not factors.has_factor(ctx.uow, user.id):
+        raise Conflict("Set up an authenticator app first.")
+    ctx.record(Event.USER_RECOVERY_CODES_REPLACED, user)
+    return recovery_codes.replace(ctx.uow, ctx.runtime.vault, user.id)
+
+
+def _own_factor_shown(ctx: Context) -> SignIn:
+    """Once there is a factor, only a sign-in that showed it may change it. A provider's MFA is not enough."""
+    sign_in = ctx.uow.get(SignIn, ctx.caller.sign_in_id or "", "sign-in")
+    if factors.has_factor(ctx.uow, sign_in.user_id) and OTP not in sign_in.amr:
+        raise Forbidden("Sign in with your authenticator app or a recovery code first.", code="factor_required")
+    return sign_in

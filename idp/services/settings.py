@@ -1,0 +1,47 @@
+"""A tenant's settings."""
+
+from dataclasses import asdict
+from typing import Any
+
+from idp.access import catalog, holders
+from idp.access.permissions import Can
+from idp.core.errors import Conflict, Invalid
+from idp.core.text import camel_case
+from idp.events.types import Event
+from idp.services.context import Change, Context
+from idp.services.edits import Edit
+from idp.tenants import registry
+from idp.tenants.settings import Settings, merge
+
+
+def get(ctx: Context) -> Settings:
+    ctx.authority.require(Can.READ_SETTINGS, ctx.authority.root)
+    return ctx.tenant.settings
+
+
+def update(ctx: Change, **values: Any) -> Settings:
+    """`values` are fields of `Settings`, with a dict for each section."""
+    ctx.authority.require(Can.WRITE_SETTINGS, ctx.authority.root)
+    for name, locked in catalog.load(ctx.tenant.catalog).locked.items():
+        if values.get(name, locked) != locked:
+            raise Invalid(f"This tenant's catalog locks it at '{locked}'.", code="locked", field=camel_case(name))
+    stored = merge(ctx.tenant.stored_settings, values)
+    old, new = ctx.tenant.settings, Settings.from_stored(stored)
+    if new.session_lifetime.idle_seconds > new.session_lifetime.absolute_seconds and "idle_seconds" in values.get(
+        "session_lifetime", {}
+    ):
+        raise Invalid("idleSeconds can't be longer than absoluteSeconds.", field="sessionLifetime")
+    address = ctx.caller.origin.ip_address
+    if address and ctx.caller.tenant_id == ctx.tenant.id and not new.admits(address):
+        raise Conflict(
+            f"This list would lock you out. Add your own address, {address}.", code="lockout", field="ipAllowlist"
+        )
+
+    if old.direct_grants != new.direct_grants:
+        ctx.may_lose(holders.grantees(ctx.uow))
+    ctx.tenant = registry.change(ctx.uow, settings=stored)
+    changes, before = Edit(), asdict(old)
+    for name, value in asdict(new).items():
+        changes.note(name, before[name], value)
+    changes.record(ctx, Event.SETTINGS_UPDATED, ctx.authority.root)
+    return new

@@ -1,0 +1,218 @@
+"""Signing in, step by step: a first factor, then a second. Every way in ends here.
+
+None of this takes the tenant's change number. A sign-in carries the user's credential epoch instead, so
+one that was under way when the user was disabled or reset cannot finish.
+"""
+
+from dataclasses import asdict, dataclass, field, replace
+from datetime import timedelta
+from enum import Enum
+
+from idp.authn import factors, passwords, recovery_codes, throttle, totp
+from idp.authn.models import PendingSignIn, SignIn
+from idp.authn.sign_ins import MFA, OTP, PASSWORD
+from idp.core import secrets
+from idp.core.errors import Invalid, Unauthenticated
+from idp.core.text import is_address
+from idp.directory import accounts, tree
+from idp.directory.models import User
+from idp.events.audit import Party
+from idp.events.types import Event
+from idp.services.callers import Caller, party_of
+from idp.services.context import Context
+from idp.services.runtime import Runtime
+from idp.services.transactions import reading, recording
+from idp.tenants.registry import Tenant
+
+_TIME_TO_FINISH = timedelta(minutes=15)
+
+
+class Step(Enum):
+    VERIFY = "verify"
+    ENROL = "enrol"
+    DONE = "done"
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What has been shown so far. The last three are for SSO: see `authn.models.Proof`."""
+
+    user_id: str
+    credential_epoch: int
+    amr: tuple[str, ...]
+    connection_id: str | None = None
+    tenant_roles: bool = True
+    fence_id: str | None = None
+
+
+@dataclass(frozen=True)
+class Progress:
+    step: Step
+    #: For the browser's cookie. It is new at every step.
+    secret: str = field(repr=False)
+    recovery_codes: list[str] = field(default_factory=list, repr=False)
+    #: An earlier sign-in of this browser that the new one doesn't continue, and that should now be ended.
+    replaces: str | None = None
+
+
+@dataclass(frozen=True)
+class Pending:
+    row: PendingSignIn
+    user: User
+    step: Step
+
+
+def with_password(
+    runtime: Runtime, tenant: Tenant, caller: Caller, address: str, password: str, organization: str | None
+) -> Progress:
+    """Looks the same, and takes as long, whether or not there is such an account."""
+    with reading(runtime, tenant, caller) as ctx:
+        candidates = [
+            (user, passwords.stored_hash(ctx.uow, user.id if user else ""))
+            for user in accounts_at(ctx, address, organization)
+        ]
+    buckets = (throttle.for_password(address), throttle.for_network(caller.origin.ip_address))
+    with passwords.hashing_slots:
+        with recording(runtime, tenant, caller) as ctx:
+            throttle.charge(ctx.uow, runtime.vault, *buckets)
+        matches = [user for user, stored in candidates if passwords.verify(stored, password) and user]
+        with recording(runtime, tenant, caller) as ctx:
+            if user := next((user for user in matches if user.active), None):
+                throttle.refund(ctx.uow, runtime.vault, *buckets)
+                return proceed(ctx, Evidence(user.id, user.credential_epoch, (PASSWORD,)))
+            known = next(iter(matches or [user for user, _ in candidates if user]), None)
+            record_failure(
+                ctx, known or address, "disabled" if matches else "wrong_password" if known else "unknown_account"
+            )
+    raise Invalid("The address or the password is wrong.", field="password")
+
+
+def accounts_at(ctx: Context, address: str, organization: str | None) -> list[User | None]:
+    """Whom an address may mean: its claimant, and with an organization named, that one's own account too."""
+    claimant = accounts.claimant(ctx.uow, address)
+    named = tree.find_organization(ctx.uow, organization) if organization else None
+    own = next(iter(accounts.unclaimed(ctx.uow, address, named.id if named else ctx.tenant.id)), None)
+    return [claimant, own] if named else [claimant or own]
+
+
+def proceed(ctx: Context, evidence: Evidence, *, needs_factor: bool = True) -> Progress:
+    """Goes on from a first factor that the caller has checked."""
+    user = _lock_user(ctx, evidence)
+    step = _next_step(ctx, user) if needs_factor and MFA not in evidence.amr else Step.DONE
+    if step is Step.DONE:
+        return _finish(ctx, user, evidence)
+    secret = secrets.new_secret(secrets.SecretKind.BROWSER)
+    ctx.uow.add(PendingSignIn(**_columns(evidence, secret), expires_at=ctx.now + _TIME_TO_FINISH))
+    return Progress(step, secret)
+
+
+def find_pending(ctx: Context, secret: str) -> Pending:
+    row = ctx.uow.find(
+        PendingSignIn, PendingSignIn.browser_digest == secrets.digest(secret), PendingSignIn.expires_at > ctx.now
+    )
+    if row is None:
+        raise _start_again()
+    user = ctx.uow.find(User, User.id == row.user_id, User.active, User.credential_epoch == row.credential_epoch)
+    if user is None:
+        raise _start_again()
+    return Pending(row, user, Step.VERIFY if factors.has_factor(ctx.uow, user.id) else Step.ENROL)
+
+
+def offered_secret(ctx: Context, pending: Pending) -> str:
+    return totp.offered_secret(ctx.runtime.vault, pending.row.browser_digest)
+
+
+def with_code(runtime: Runtime, tenant: Tenant, caller: Caller, secret: str, code: str) -> Progress:
+    """Takes a TOTP code or a recovery code, or, from someone who has no factor yet, the code that enrols one."""
+    with recording(runtime, tenant, caller) as ctx:
+        row = find_pending(ctx, secret).row
+        buckets = (throttle.for_codes(row.user_id), throttle.for_network(caller.origin.ip_address))
+        throttle.charge(ctx.uow, runtime.vault, *buckets)
+        # Read again under the lock, or two browsers could each enrol a factor.
+        user = _lock_user(ctx, _evidence(row))
+        pending = find_pending(ctx, secret)
+        if _accepts(ctx, pending, code):
+            throttle.refund(ctx.uow, runtime.vault, *buckets)
+            new_codes = recovery_codes.replace(ctx.uow, runtime.vault, user.id) if pending.step is Step.ENROL else []
+            return with_second_factor(ctx, pending, OTP, new_codes)
+        record_failure(ctx, user, "wrong_code")
+    raise Invalid("That code is wrong, or has been used. Try the next one.", field="code")
+
+
+def with_second_factor(ctx: Context, pending: Pending, method: str, new_codes: list[str]) -> Progress:
+    """Finishes once the caller has checked the account's own second factor, which lifts any fence."""
+    if not ctx.uow.delete(PendingSignIn, PendingSignIn.id == pending.row.id):
+        raise _start_again()
+    shown = _evidence(pending.row)
+    evidence = replace(shown, amr=tuple(dict.fromkeys((*shown.amr, method, MFA))))
+    if pending.step is Step.VERIFY:
+        evidence = replace(evidence, fence_id=None)
+    return replace(_finish(ctx, pending.user, evidence), recovery_codes=new_codes)
+
+
+def record_failure(ctx: Context, who: User | str, reason: str) -> None:
+    # People type their password into the wrong field, so only what looks like an address is kept.
+    target = who if isinstance(who, User) else Party("address", None, who if is_address(who) else "(not an address)")
+    ctx.record(Event.SIGN_IN_FAILED, target, after={"reason": reason})
+
+
+def _accepts(ctx: Context, pending: Pending, code: str) -> bool:
+    uow, vault, user = ctx.uow, ctx.runtime.vault, pending.user
+    if pending.step is Step.ENROL:
+        accepted, event = (totp.enrol(uow, vault, user.id, offered_secret(ctx, pending), code), Event.USER_MFA_ENROLLED)
+    elif totp.consume(uow, vault, user.id, code):
+        return True
+    else:
+        accepted, event = recovery_codes.consume(uow, vault, user.id, code), Event.USER_RECOVERY_CODE_USED
+    if accepted:
+        ctx.record(event, user, actor=party_of(user))
+    return accepted
+
+
+def _next_step(ctx: Context, user: User) -> Step:
+    if factors.has_factor(ctx.uow, user.id):
+        return Step.VERIFY
+    return Step.ENROL if ctx.tenant.settings.mfa_policy == "required" else Step.DONE
+
+
+def _lock_user(ctx: Context, evidence: Evidence) -> User:
+    """A disabling or a reset either came first and fails this, or waits and then ends the new sign-in."""
+    unchanged = (User.id == evidence.user_id, User.credential_epoch == evidence.credential_epoch)
+    if not ctx.uow.update(User, *unchanged, credential_epoch=User.credential_epoch):
+        raise _start_again()
+    user = ctx.uow.get(User, evidence.user_id, "user")
+    if not user.active:
+        raise _start_again()
+    return user
+
+
+def _finish(ctx: Context, user: User, evidence: Evidence) -> Progress:
+    secret, origin = secrets.new_secret(secrets.SecretKind.BROWSER), ctx.caller.origin
+    values = _columns(evidence, secret) | {
+        "authenticated_at": ctx.now,
+        "last_seen_at": ctx.now,
+        "ip_address": origin.ip_address,
+        "user_agent": origin.user_agent,
+    }
+    earlier = ctx.caller.sign_in_id
+    # Proving oneself again continues the same sign-in, so that applications keep their tokens.
+    same = (SignIn.user_id == user.id, SignIn.connection_id == evidence.connection_id)
+    continued = earlier is not None and ctx.uow.update(SignIn, SignIn.id == earlier, *same, **values) == 1
+    sign_in_id = earlier if continued else ctx.uow.add(SignIn(**values)).id
+    user.last_login_at = ctx.now
+    ctx.record(Event.SIGN_IN_SUCCEEDED, user, actor=party_of(user), after={"signInId": sign_in_id, "amr": evidence.amr})
+    return Progress(Step.DONE, secret, replaces=None if continued else earlier)
+
+
+def _columns(evidence: Evidence, secret: str) -> dict[str, object]:
+    return asdict(evidence) | {"amr": list(evidence.amr), "browser_digest": secrets.digest(secret)}
+
+
+def _evidence(row: PendingSignIn) -> Evidence:
+    return Evidence(
+        row.user_id, row.credential_epoch, tuple(row.amr), row.connection_id, row.tenant_roles, row.fence_id
+    )
+
+
+def _start_again() -> Unauthenticated:
+    return Unauthenticated("This sign-in can't be finished. Please start again.", code="start_again")

@@ -1,0 +1,178 @@
+"""The token endpoint's three grants. Each checks in a read, spends in one conditional write, and only then answers."""
+
+import hmac
+import logging
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Any
+
+from authlib.oauth2.rfc7636 import create_s256_code_challenge
+
+from idp.applications.models import Authorization, Client, RefreshToken
+from idp.authn import sign_ins
+from idp.authn.models import SignIn
+from idp.core import secrets
+from idp.core.errors import OAuthRefusal
+from idp.services import authorizations, token_checks, token_claims
+from idp.services.callers import Caller
+from idp.services.context import Context
+from idp.services.runtime import Runtime
+from idp.services.token_claims import OFFLINE, Standing
+from idp.services.transactions import changing, reading, recording
+from idp.tenants.registry import Tenant
+
+#: A spent refresh token still works for this long, for calls that raced or were retried.
+REFRESH_GRACE = timedelta(seconds=10)
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class TokenRequest:
+    """From a client that has authenticated."""
+
+    runtime: Runtime
+    tenant: Tenant
+    caller: Caller
+    client: Client
+    scopes: list[str] | None
+    resources: list[str]
+    organization: str | None
+
+
+def redeem_code(request: TokenRequest, code: str, redirect_uri: str | None, verifier: str | None) -> dict[str, Any]:
+    with reading(request.runtime, request.tenant, request.caller) as ctx:
+        theirs = (Authorization.code_digest == secrets.digest(code), Authorization.client_id == request.client.id)
+        authorization = ctx.uow.find(Authorization, *theirs, ~Authorization.revoked)
+        if authorization is None:
+            raise _invalid_grant("the code is unknown, revoked, or another client's")
+        _check_redirect_uri(authorization, redirect_uri)
+        _check_verifier(authorization, verifier)
+        if not authorization.code_used and authorization.code_expires_at <= ctx.now:
+            raise _invalid_grant("the code has expired")
+        who = _standing(ctx, request, authorization, authorization.scopes, authorization.context_id)
+        response = token_claims.mint(
+            ctx, who, _audiences(ctx, request, authorization), authorization, authorization.nonce
+        )
+
+    with recording(request.runtime, request.tenant, request.caller) as ctx:
+        _hold_sign_in(ctx, authorization)
+        if ctx.uow.update(
+            Authorization, Authorization.id == authorization.id, ~Authorization.code_used, code_used=True
+        ):
+            return response | _new_refresh_token(ctx, authorization, who)
+    raise _replayed(request, authorization, "code_replayed")
+
+
+def refresh(request: TokenRequest, token: str) -> dict[str, Any]:
+    with reading(request.runtime, request.tenant, request.caller) as ctx:
+        found = token_checks.find_refresh_token(ctx, request.client, token)
+        if found is None:
+            raise _invalid_grant("the refresh token is unknown, revoked, or another client's")
+        row, authorization = found
+        context_id = (
+            row.context_id if request.organization is None else authorizations.context_id(ctx, request.organization)
+        )
+        who = _standing(ctx, request, authorization, _narrowed_scopes(ctx, request, authorization), context_id)
+        response = token_claims.mint(ctx, who, _audiences(ctx, request, authorization), authorization)
+
+    with recording(request.runtime, request.tenant, request.caller) as ctx:
+        _hold_sign_in(ctx, authorization)
+        this = RefreshToken.digest == row.digest
+        spent_now = ctx.uow.update(RefreshToken, this, RefreshToken.used_at.is_(None), used_at=ctx.now)
+        if spent_now or ctx.uow.exists(RefreshToken, this, RefreshToken.used_at > ctx.now - REFRESH_GRACE):
+            return response | _new_refresh_token(ctx, authorization, who)
+    raise _replayed(request, authorization, "refresh_token_reused")
+
+
+def for_service(request: TokenRequest) -> dict[str, Any]:
+    """RFC 6749 §4.4. The token is about the client's service account."""
+    client = request.client
+    with reading(request.runtime, request.tenant, request.caller) as ctx:
+        account = token_checks.active_service_account(ctx, client)
+        if account is None or not ctx.tenant.active:
+            raise OAuthRefusal("This grant is for service clients that are active.", code="unauthorized_client")
+        context_id = (
+            account.home_id if request.organization is None else authorizations.context_id(ctx, request.organization)
+        )
+        scopes = token_claims.known_scopes(ctx, client, request.scopes or [])
+        who = token_claims.standing(ctx, client, account, scopes, context_id, None)
+        if who is None:
+            raise OAuthRefusal("The client has no access to that organization.", code="invalid_grant")
+        authorizations.check_resources(ctx, client, request.resources)
+        return token_claims.mint(ctx, who, request.resources)
+
+
+def _check_redirect_uri(authorization: Authorization, redirect_uri: str | None) -> None:
+    """RFC 6749 §4.1.3"""
+    if authorization.redirect_uri is not None and redirect_uri != authorization.redirect_uri:
+        raise _invalid_grant("redirect_uri differs from the authorization request's")
+
+
+def _check_verifier(authorization: Authorization, verifier: str | None) -> None:
+    """RFC 7636 §4.6. A verifier without a challenge is a downgrade (RFC 9700 §2.1.1)."""
+    if authorization.code_challenge is None and verifier is None:
+        return
+    well_formed = verifier is not None and verifier.isascii() and 43 <= len(verifier) <= 128
+    if not (
+        well_formed and hmac.compare_digest(create_s256_code_challenge(verifier), authorization.code_challenge or "")
+    ):
+        raise _invalid_grant("code_verifier is missing, malformed or wrong")
+
+
+def _narrowed_scopes(ctx: Context, request: TokenRequest, authorization: Authorization) -> list[str]:
+    """RFC 6749 §6"""
+    scopes = token_claims.known_scopes(ctx, request.client, request.scopes or []) or authorization.scopes
+    if not set(scopes) <= set(authorization.scopes):
+        raise OAuthRefusal("A refresh can't ask for scopes that were not granted.", code="invalid_scope")
+    return scopes
+
+
+def _audiences(ctx: Context, request: TokenRequest, authorization: Authorization) -> list[str]:
+    """RFC 8707 §2.2"""
+    resources = request.resources or authorization.resources
+    if authorization.resources and not set(resources) <= set(authorization.resources):
+        raise OAuthRefusal("That resource was not in the authorization request.", code="invalid_target")
+    authorizations.check_resources(ctx, request.client, resources)
+    return resources
+
+
+def _standing(
+    ctx: Context, request: TokenRequest, authorization: Authorization, scopes: list[str], context_id: str
+) -> Standing:
+    found = sign_ins.find_live(ctx.uow, ctx.tenant, SignIn.id == authorization.sign_in_id)
+    if found is None:
+        raise _invalid_grant("the sign-in has ended")
+    sign_in, user = found
+    who = token_claims.standing(ctx, request.client, user, scopes, context_id, sign_in)
+    if who is None:
+        raise OAuthRefusal("The user has no access to that organization.", code="invalid_grant")
+    return who
+
+
+def _hold_sign_in(ctx: Context, authorization: Authorization) -> None:
+    if not sign_ins.touch(ctx.uow, authorization.sign_in_id):
+        raise _invalid_grant("the sign-in ended while the token was being made")
+
+
+def _new_refresh_token(ctx: Context, authorization: Authorization, who: Standing) -> dict[str, str]:
+    if OFFLINE not in authorization.scopes:
+        return {}
+    token = secrets.new_secret(secrets.SecretKind.REFRESH_TOKEN)
+    ctx.uow.add(
+        RefreshToken(digest=secrets.digest(token), authorization_id=authorization.id, context_id=who.context.id)
+    )
+    return {"refresh_token": token}
+
+
+def _replayed(request: TokenRequest, authorization: Authorization, reason: str) -> OAuthRefusal:
+    """One of the two who presented it is a thief, so the whole family ends (RFC 9700 §4.2.4, §4.14.2)."""
+    with changing(request.runtime, request.tenant, request.caller) as change:
+        authorizations.revoke(change, Authorization.id == authorization.id, reason)
+    return _invalid_grant(reason)
+
+
+def _invalid_grant(cause: str) -> OAuthRefusal:
+    """The client hears the same for every cause, and the log has the exact one."""
+    log.info("A grant was refused: %s", cause)
+    return OAuthRefusal("The grant is invalid, expired or revoked.", code="invalid_grant")

@@ -1,0 +1,97 @@
+"""What every table is made of. Tenant-owned tables carry `tenant_id` in every key, foreign keys included."""
+
+from datetime import UTC, datetime
+from typing import Annotated, Any, ClassVar, TypeVar
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    DateTime,
+    Dialect,
+    ForeignKey,
+    ForeignKeyConstraint,
+    MetaData,
+    String,
+    Text,
+    TypeDecorator,
+)
+from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
+
+from idp.core.ids import new_id
+
+Model = TypeVar("Model", bound="TenantOwned")
+
+# Compared byte by byte on both databases, so that ids sort by time whatever the locale is.
+ID = String(36).with_variant(String(36, collation="C"), "postgresql")
+Id = Annotated[str, mapped_column(ID)]
+IdKey = Annotated[str, mapped_column(ID, primary_key=True)]
+TextKey = Annotated[str, mapped_column(Text, primary_key=True)]
+
+
+class UtcDateTime(TypeDecorator[datetime]):
+    """SQLite forgets time zones, so moments go in as UTC and come out marked as UTC."""
+
+    impl = DateTime(timezone=True)
+    cache_ok = True
+
+    def process_bind_param(self, value: datetime | None, dialect: Dialect) -> datetime | None:
+        return value and value.astimezone(UTC)
+
+    def process_result_value(self, value: datetime | None, dialect: Dialect) -> datetime | None:
+        return value and (value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC))
+
+
+class Base(DeclarativeBase):
+    metadata = MetaData(
+        naming_convention={
+            "pk": "pk_%(table_name)s",
+            "fk": "fk_%(table_name)s_%(column_0_N_name)s",
+            "ix": "ix_%(table_name)s_%(column_0_N_name)s",
+            "uq": "uq_%(table_name)s_%(column_0_N_name)s",
+        }
+    )
+    type_annotation_map: ClassVar = {
+        str: Text,
+        int: BigInteger,
+        datetime: UtcDateTime,
+        list[str]: JSON(none_as_null=True),
+        dict[str, Any]: JSON(none_as_null=True),
+    }
+
+
+class TenantOwned(Base):
+    __abstract__ = True
+
+    tenant_id: Mapped[str] = mapped_column(
+        ID, ForeignKey("tenants.id", ondelete="CASCADE"), primary_key=True, sort_order=-3
+    )
+
+
+class Entity(TenantOwned):
+    """A row with an id of its own."""
+
+    __abstract__ = True
+
+    id: Mapped[str] = mapped_column(ID, primary_key=True, default=new_id, sort_order=-2)
+    created_at: Mapped[datetime] = mapped_column(sort_order=-1)
+
+
+class Expiring(TenantOwned):
+    """A row that the tidying job deletes once `expires_at` has passed."""
+
+    __abstract__ = True
+
+    expires_at: Mapped[datetime] = mapped_column(index=True, sort_order=1)
+
+
+def models_of(kind: type[Model]) -> list[type[Model]]:
+    """The tables that are of an abstract kind, so that a lower layer can serve those above it."""
+    found = (mapper.class_ for mapper in Base.registry.mappers if issubclass(mapper.class_, kind))
+    return sorted(found, key=lambda model: model.__name__)
+
+
+def refers(column: str, table: str, *, cascade: bool = True) -> ForeignKeyConstraint:
+    """A foreign key that cannot point into another tenant."""
+    return ForeignKeyConstraint(
+        ["tenant_id", column], [f"{table}.tenant_id", f"{table}.id"], ondelete="CASCADE" if cascade else None
+    )

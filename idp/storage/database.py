@@ -1,0 +1,129 @@
+"""Opens SQLite or PostgreSQL, and hands out transactions."""
+
+import os
+import sqlite3
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from sqlalchemy import URL, ColumnElement, Connection, Engine, create_engine, event, make_url, select
+from sqlalchemy.exc import ArgumentError
+
+from idp.core import clock
+from idp.core.errors import StartupError, Unavailable
+from idp.storage.base import TenantOwned
+from idp.storage.unit_of_work import UnitOfWork
+
+_WAIT_SECONDS = 15
+# Parameters stay out of exception texts, and so out of the log.
+_ENGINE_OPTIONS: dict[str, Any] = {
+    "pool_size": 10,
+    "max_overflow": 20,
+    "pool_timeout": _WAIT_SECONDS,
+    "hide_parameters": True,
+}
+
+
+class Database:
+    def __init__(self, url: str) -> None:
+        self.engine = _create_engine(url)
+        self.is_sqlite = self.engine.dialect.name == "sqlite"
+        self._sqlite_writer = threading.Lock()
+
+    @contextmanager
+    def read(self, tenant_id: str) -> Iterator[UnitOfWork]:
+        with self.connect() as connection, UnitOfWork(connection, tenant_id, clock.now(), False) as uow:
+            yield uow
+
+    @contextmanager
+    def write(self, tenant_id: str) -> Iterator[UnitOfWork]:
+        """Commits when the block ends, and rolls back when it raises."""
+        with self.transaction() as connection, UnitOfWork(connection, tenant_id, clock.now(), True) as uow:
+            yield uow
+            uow.flush()
+
+    def tenant_of(self, model: type[TenantOwned], condition: ColumnElement[bool]) -> str | None:
+        """The one read across tenants: whose row is it, for a secret or a URL that names no tenant?"""
+        with self.connect() as connection:
+            return connection.scalar(select(model.tenant_id).where(condition).limit(1))
+
+    @contextmanager
+    def connect(self) -> Iterator[Connection]:
+        with self.engine.connect() as connection:
+            if self.is_sqlite:
+                connection.exec_driver_sql("BEGIN")
+            yield connection
+
+    @contextmanager
+    def transaction(self) -> Iterator[Connection]:
+        with self._turn_to_write(), self.engine.connect() as connection:
+            connection.begin()
+            if self.is_sqlite:
+                connection.exec_driver_sql("BEGIN IMMEDIATE")
+            yield connection
+            connection.commit()
+
+    @contextmanager
+    def _turn_to_write(self) -> Iterator[None]:
+        """SQLite makes a waiting writer sleep and poll. Within one process, a lock hands over at once."""
+        if not self.is_sqlite:
+            yield
+            return
+        if not self._sqlite_writer.acquire(timeout=_WAIT_SECONDS):
+            raise Unavailable("The database is busy. Try again shortly.")
+        try:
+            yield
+        finally:
+            self._sqlite_writer.release()
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+
+def _create_engine(text: str) -> Engine:
+    try:
+        url = make_url(text)
+    except (ArgumentError, ValueError):
+        raise StartupError("ROLECALL_DATABASE_URL is not a URL. Try postgresql://user@host/name.") from None
+    if url.get_backend_name() == "sqlite":
+        return _sqlite_engine(url)
+    if url.get_backend_name() in ("postgresql", "postgres"):
+        return _postgresql_engine(url)
+    raise StartupError("ROLECALL_DATABASE_URL must start with postgresql:// or sqlite:///.")
+
+
+def _postgresql_engine(url: URL) -> Engine:
+    try:
+        return create_engine(
+            url.set(drivername="postgresql+psycopg"),
+            connect_args={"connect_timeout": 5, "client_encoding": "utf8"},
+            isolation_level="READ COMMITTED",
+            pool_pre_ping=True,
+            **_ENGINE_OPTIONS,
+        )
+    except ImportError:
+        raise StartupError("PostgreSQL needs the extra [postgres]: pip install '.[postgres]'") from None
+
+
+def _sqlite_engine(url: URL) -> Engine:
+    if url.database in (None, "", ":memory:"):
+        raise StartupError("ROLECALL_DATABASE_URL must name a file, as in sqlite:////var/lib/rolecall.db.")
+    try:
+        # SQLite would make the file readable by everyone.
+        os.close(os.open(str(url.database), os.O_CREAT | os.O_EXCL, 0o600))
+    except FileExistsError:
+        pass
+    except OSError as error:
+        raise StartupError(f"The database file cannot be made: {error}") from None
+    engine = create_engine(url, connect_args={"timeout": _WAIT_SECONDS}, **_ENGINE_OPTIONS)
+    event.listen(engine, "connect", _prepare_sqlite)
+    return engine
+
+
+def _prepare_sqlite(connection: sqlite3.Connection, _record: object) -> None:
+    connection.isolation_level = None  # `Database` says BEGIN itself
+    for pragma in ("journal_mode=WAL", "synchronous=FULL", "foreign_keys=ON"):
+        connection.execute(f"PRAGMA {pragma}")
+    # The built-in function knows only ASCII.
+    connection.create_function("lower", 1, lambda value: value and value.lower(), deterministic=True)

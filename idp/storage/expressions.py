@@ -1,0 +1,47 @@
+"""SQL that is written differently for the two databases."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from sqlalchemy import ARRAY, JSON, BindParameter, ColumnElement, Text, bindparam, func, or_
+from sqlalchemy.ext.compiler import compiles
+from sqlalchemy.sql.compiler import SQLCompiler
+from sqlalchemy.sql.expression import SQLColumnExpression
+from sqlalchemy.sql.functions import FunctionElement
+
+from idp.core.text import fold
+
+_TEXT_LIST = JSON().with_variant(ARRAY(Text), "postgresql")
+
+
+class _Among(FunctionElement[bool]):
+    inherit_cache = True
+
+
+@compiles(_Among, "sqlite")
+def _among_on_sqlite(element: _Among, compiler: SQLCompiler, **options: Any) -> str:
+    column, values = (compiler.process(clause, **options) for clause in element.clauses)
+    return f"({column} IN (SELECT value FROM json_each({values})))"  # noqa: S608 - compiled SQL, no input
+
+
+@compiles(_Among, "postgresql")
+def _among_on_postgresql(element: _Among, compiler: SQLCompiler, **options: Any) -> str:
+    column, values = (compiler.process(clause, **options) for clause in element.clauses)
+    return f"({column} = ANY({values}))"
+
+
+def list_parameter(name: str) -> BindParameter[Any]:
+    """For `among` in a statement that is built once and given its list later."""
+    return bindparam(name, type_=_TEXT_LIST)
+
+
+def among(column: SQLColumnExpression[Any], values: Iterable[str] | BindParameter[Any]) -> ColumnElement[bool]:
+    """IN with a single parameter, so that a list of any length is one and the same statement."""
+    if not isinstance(values, BindParameter):
+        values = bindparam(None, list(values), type_=_TEXT_LIST)
+    return _Among(column, values).as_comparison(1, 2)
+
+
+def mentions(words: str, *columns: SQLColumnExpression[Any]) -> ColumnElement[bool]:
+    """True if any column contains the words, in any letter case. `%` and `_` stand for themselves."""
+    return or_(*(func.lower(column).contains(fold(words), autoescape=True) for column in columns))

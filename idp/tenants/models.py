@@ -1,0 +1,35 @@
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import Index
+from sqlalchemy.orm import Mapped, mapped_column
+
+from idp.storage.base import Base, Entity, IdKey
+
+
+class TenantRow(Base):
+    __tablename__ = "tenants"
+
+    id: Mapped[IdKey]
+    slug: Mapped[str] = mapped_column(unique=True)
+    name: Mapped[str]
+    catalog: Mapped[str | None]
+    status: Mapped[str]
+    settings: Mapped[dict[str, Any]]
+    created_at: Mapped[datetime]
+    #: The change number. Bumping it locks this row, which puts the tenant's changes in order.
+    rev: Mapped[int]
+    #: Replaced when keys, clients, permissions or roles change; every process's cache checks it.
+    cache_version: Mapped[str]
+
+
+class SigningKey(Entity):
+    __tablename__ = "signing_keys"
+    __table_args__ = (Index(None, "id"),)
+
+    algorithm: Mapped[str]
+    public_jwk: Mapped[dict[str, Any]]
+    sealed_private_key: Mapped[str]
+    #: The next key has neither of these, the current key has only the first, and a retired key has both.
+    activated_at: Mapped[datetime | None]
+    expires_at: Mapped[datetime | None]

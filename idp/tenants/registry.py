@@ -1,0 +1,109 @@
+"""Finds tenants, and keeps each one's change number."""
+
+import secrets
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+from typing import Any
+
+from sqlalchemy import Connection, Result, bindparam, delete, insert, select, update
+
+from idp.core.errors import missing
+from idp.core.ids import looks_like_id
+from idp.storage.unit_of_work import UnitOfWork
+from idp.tenants.models import TenantRow
+from idp.tenants.settings import Settings
+
+PLATFORM = "platform"
+ACTIVE, SUSPENDED = "active", "suspended"
+
+_COLUMNS = tuple(TenantRow.__table__.columns)
+_BY_ID = select(*_COLUMNS).where(TenantRow.id == bindparam("reference"))
+_BY_SLUG = select(*_COLUMNS).where(TenantRow.slug == bindparam("reference"))
+
+
+@dataclass(frozen=True)
+class Tenant:
+    """A tenant's row as it was when it was read."""
+
+    id: str
+    slug: str
+    name: str
+    catalog: str | None
+    status: str
+    stored_settings: Mapping[str, Any]
+    created_at: datetime
+    rev: int
+    cache_version: str
+
+    @cached_property
+    def settings(self) -> Settings:
+        return Settings.from_stored(self.stored_settings)
+
+    @property
+    def active(self) -> bool:
+        return self.status == ACTIVE
+
+    @property
+    def is_platform(self) -> bool:
+        return self.slug == PLATFORM
+
+    @property
+    def display_name(self) -> str:
+        return self.settings.branding.display_name or self.name
+
+
+def find(connection: Connection, reference: str) -> Tenant | None:
+    """By id or by slug. A slug never looks like an id."""
+    statement = _BY_ID if looks_like_id(reference) else _BY_SLUG
+    row = connection.execute(statement, {"reference": reference.lower()}).first()
+    return Tenant(*row) if row else None
+
+
+def find_all(connection: Connection) -> list[Tenant]:
+    return [Tenant(*row) for row in connection.execute(select(*_COLUMNS))]
+
+
+def current(uow: UnitOfWork) -> Tenant:
+    return _one(uow.connection.execute(_BY_ID, {"reference": uow.tenant_id}))
+
+
+def create(uow: UnitOfWork, slug: str, name: str, catalog: str | None, settings: Mapping[str, Any]) -> Tenant:
+    statement = insert(TenantRow).values(
+        id=uow.tenant_id,
+        slug=slug,
+        name=name,
+        catalog=catalog,
+        status=ACTIVE,
+        settings=dict(settings),
+        created_at=uow.now,
+        rev=1,
+        cache_version=secrets.token_hex(16),
+    )
+    return _one(uow.connection.execute(statement.returning(*_COLUMNS)))
+
+
+def change(uow: UnitOfWork, **values: object) -> Tenant:
+    statement = update(TenantRow).where(TenantRow.id == uow.tenant_id).values(**values)
+    return _one(uow.connection.execute(statement.returning(*_COLUMNS)))
+
+
+def bump(uow: UnitOfWork) -> Tenant:
+    """Takes the next change number, and with it the lock that other changes to this tenant wait for."""
+    return change(uow, rev=TenantRow.rev + 1)
+
+
+def expire_caches(uow: UnitOfWork) -> Tenant:
+    return change(uow, cache_version=secrets.token_hex(16))
+
+
+def erase(uow: UnitOfWork) -> None:
+    uow.connection.execute(delete(TenantRow).where(TenantRow.id == uow.tenant_id))
+
+
+def _one(result: Result[*tuple[Any, ...]]) -> Tenant:
+    row = result.first()
+    if row is None:
+        raise missing("tenant")
+    return Tenant(*row)

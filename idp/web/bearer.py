@@ -1,0 +1,32 @@
+"""The guard of the REST API and of the decision API."""
+
+from flask import g, request
+
+from idp.core.errors import Unauthenticated, missing
+from idp.services import credentials
+from idp.web import current
+from idp.web.guards import Guard
+
+
+def enter_tenant(reference: str) -> None:
+    """Moves the request into a tenant, by id or slug. Only a platform credential may name another than its own."""
+    own = g.own_tenant
+    if reference.lower() in (own.id, own.slug):
+        tenant = own
+    else:
+        tenant = current.runtime().find_tenant(reference) if own.is_platform and reference.isprintable() else None
+    if tenant is None:
+        raise missing("tenant")
+    current.act_as(current.caller(), tenant)
+
+
+def _admit() -> None:
+    secret = current.bearer_token()
+    if secret is None:
+        raise Unauthenticated("Send an API key or an access token, as 'Authorization: Bearer …'.")
+    g.own_tenant, caller = credentials.from_bearer(current.runtime(), secret, current.origin())
+    current.act_as(caller, g.own_tenant)
+    enter_tenant(g.get("slug") or request.headers.get("X-Tenant-ID", "").strip() or g.own_tenant.id)
+
+
+api_credential = Guard("API key or access token", _admit)

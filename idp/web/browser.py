@@ -1,0 +1,102 @@
+"""A browser's cookies, and the guards that read them."""
+
+from typing import cast
+
+from flask import Response, after_this_request, g, redirect, request, url_for
+from flask.typing import ResponseReturnValue
+
+from idp.authn.models import SignIn
+from idp.services import credentials, sign_outs
+from idp.services.credentials import Visitor
+from idp.services.signing_in import Progress, Step
+from idp.web import current
+from idp.web.guards import Guard
+
+_SIGN_IN, _PENDING = "session", "pending"
+
+
+def cookie_name(purpose: str) -> str:
+    """Under https, the `__Host-` prefix keeps a neighbouring subdomain from planting the cookie."""
+    return f"{'__Host-' * current.runtime().config.is_https}rolecall-{purpose}-{current.tenant().slug}"
+
+
+def set_cookie(purpose: str, value: str | None, max_age: int | None = None) -> None:
+    """None removes it."""
+    name, secure = cookie_name(purpose), current.runtime().config.is_https
+
+    @after_this_request
+    def add(response: Response) -> Response:
+        response.set_cookie(name, value or "", max_age if value else 0, secure=secure, httponly=True, samesite="Lax")
+        return response
+
+
+def pending_secret() -> str:
+    return request.cookies.get(cookie_name(_PENDING), "")
+
+
+def visitor() -> Visitor | None:
+    if "visitor" not in g:
+        secret = request.cookies.get(cookie_name(_SIGN_IN))
+        g.visitor = (
+            credentials.from_cookie(current.runtime(), current.tenant(), secret, current.origin()) if secret else None
+        )
+    return cast("Visitor | None", g.visitor)
+
+
+def remember(progress: Progress) -> None:
+    if progress.step is not Step.DONE:
+        set_cookie(_PENDING, progress.secret)
+        return
+    if progress.replaces:
+        with current.changing() as ctx:
+            sign_outs.end(ctx, SignIn.id == progress.replaces, "replaced")
+    set_cookie(_SIGN_IN, progress.secret, current.tenant().settings.session_lifetime.absolute_seconds)
+    set_cookie(_PENDING, None)
+
+
+def sign_out() -> None:
+    if found := visitor():
+        with current.changing() as ctx:
+            sign_outs.end(ctx, SignIn.id == found.sign_in.id, "signed_out")
+    set_cookie(_SIGN_IN, None)
+
+
+def to_sign_in(next_path: str, **hints: str | None) -> ResponseReturnValue:
+    return redirect(url_for("sign_in.address", next=next_path, **hints), 303)  # type: ignore[arg-type]
+
+
+def _admit_anyone() -> None:
+    credentials.check_admitted(current.tenant(), current.origin())
+    if found := visitor():
+        current.act_as(found.caller, current.tenant())
+
+
+def _admit_signed_in() -> ResponseReturnValue | None:
+    _admit_anyone()
+    return None if visitor() else to_sign_in(_way_back())
+
+
+def _admit_recent() -> ResponseReturnValue | None:
+    _admit_anyone()
+    found = visitor()
+    if found is None:
+        return to_sign_in(_way_back())
+    return (
+        None
+        if found.is_recent
+        else to_sign_in(_way_back(), email=found.user.email, organization=found.user.organization_id)
+    )
+
+
+def _way_back() -> str:
+    """A form can't be posted again after signing in, so its page is shown instead."""
+    if request.method == "GET":
+        return request.full_path.rstrip("?")
+    path = request.headers.get("Referer", "").removeprefix(current.runtime().config.public_url)
+    return path if path.startswith(f"/t/{g.slug}/") else url_for("account.overview")
+
+
+#: A tenant's page that needs no sign-in. The tenant must be active, and must admit the network address.
+public_page = Guard("public", _admit_anyone, uses_cookies=True)
+signed_in = Guard("sign-in", _admit_signed_in, uses_cookies=True)
+recently_signed_in = Guard("recent sign-in", _admit_recent, uses_cookies=True)

@@ -1,0 +1,64 @@
+"""Turns every failure into a refusal, and gives it the format of the adapter that was called."""
+
+import logging
+import re
+from collections.abc import Callable
+
+from flask import Flask, Response, current_app, make_response, render_template, request
+from sqlalchemy.exc import InterfaceError, OperationalError
+from sqlalchemy.exc import TimeoutError as PoolTimeout
+from werkzeug.exceptions import HTTPException, MethodNotAllowed, RequestEntityTooLarge
+
+from idp.core import limits
+from idp.core.errors import Refusal, Throttled, TooLarge, Unavailable
+from idp.web import current
+
+Format = Callable[[Refusal], Response]
+
+log = logging.getLogger(__name__)
+
+
+class _Failure(Refusal):
+    def __init__(self, status: int, code: str, detail: str) -> None:
+        super().__init__(detail, code=code)
+        self.status = status
+
+
+def use_format(app: Flask, path_pattern: str, render: Format) -> None:
+    """By path rather than by blueprint, so that a 404 or a 405 comes in the right format too."""
+    app.extensions.setdefault("error_formats", []).append((re.compile(path_pattern), render))
+
+
+def respond(error: Exception) -> Response:
+    refusal = _as_refusal(error)
+    formats = current_app.extensions.get("error_formats", [])
+    render: Format = next((render for pattern, render in formats if pattern.match(request.path)), _page)
+    response = render(refusal)
+    if isinstance(refusal, Throttled):
+        response.headers["Retry-After"] = str(refusal.retry_after)
+    if isinstance(error, MethodNotAllowed):
+        response.headers["Allow"] = ", ".join(sorted(error.valid_methods or ()))
+    return response
+
+
+def _as_refusal(error: Exception) -> Refusal:
+    if isinstance(error, Refusal):
+        return error
+    if isinstance(error, RequestEntityTooLarge):
+        limit = (request.max_content_length or limits.REQUEST_BODY) // limits.MIB
+        return TooLarge(f"The request body is larger than {limit} MiB, which is the limit.")
+    if isinstance(error, HTTPException):
+        details = {404: "There is nothing at this address.", 405: f"This address doesn't take {request.method}."}
+        status = error.code or 400
+        return _Failure(status, error.name.lower().replace(" ", "_"), details.get(status, str(error.description)))
+    if isinstance(error, OperationalError | InterfaceError | PoolTimeout):
+        log.error("The database failed in request %s: %s", current.request_id(), getattr(error, "orig", error))
+        return Unavailable("The database can't be used right now. Try again shortly.")
+    log.exception("Request %s failed", current.request_id(), exc_info=error)
+    return _Failure(
+        500, "internal_error", f"Something went wrong on our side. The reference is {current.request_id()}."
+    )
+
+
+def _page(refusal: Refusal) -> Response:
+    return make_response(render_template("error.html", refusal=refusal), refusal.status)

@@ -1,0 +1,31 @@
+"""The headers that every response carries."""
+
+from flask import Response, g
+
+from idp.web import current
+
+_POLICY = (
+    "default-src 'none'; style-src 'self'; script-src 'self'; img-src 'self' data:; "
+    "connect-src 'self'; base-uri 'none'; frame-ancestors 'none'"
+)
+
+
+def let_forms_leave() -> None:
+    """Chrome applies `form-action` to every redirect after a form post, even the application's own."""
+    g.forms_may_leave = True
+
+
+def secure(response: Response) -> Response:
+    headers = response.headers
+    headers["X-Request-ID"] = current.request_id()
+    headers["X-Content-Type-Options"] = "nosniff"
+    headers.setdefault("Cache-Control", "no-store")
+    if response.mimetype == "text/html":
+        headers.setdefault(
+            "Content-Security-Policy", _POLICY + ("" if "forms_may_leave" in g else "; form-action 'self'")
+        )
+        headers["X-Frame-Options"] = "DENY"
+        headers["Referrer-Policy"] = "same-origin"  # links carry secrets
+    if current.runtime().config.is_https:
+        headers["Strict-Transport-Security"] = "max-age=31536000"
+    return response

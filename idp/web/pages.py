@@ -1,0 +1,76 @@
+"""Rendering: forms that keep their input, icons, dates, and a tenant's colour."""
+
+from datetime import datetime
+from functools import cache
+from typing import Any
+
+from flask import Blueprint, Flask, Response, g, make_response, render_template
+from flask_wtf.csrf import generate_csrf
+from lucide.jinja import lucide
+from markupsafe import Markup
+
+from idp.core.errors import Refusal, Throttled
+from idp.web import current
+from idp.web.guards import public
+from idp.web.journey import step_url
+
+blueprint = Blueprint("branding", __name__)
+
+
+def page(template: str, refusal: Refusal | None = None, /, **values: Any) -> Response:
+    """With a refusal, the form comes back with what was typed, and each error beside its field."""
+    response = make_response(render_template(template, refusal=refusal, **values), refusal.status if refusal else 200)
+    if isinstance(refusal, Throttled):
+        response.headers["Retry-After"] = str(refusal.retry_after)
+    return response
+
+
+def prepare_templates(app: Flask) -> None:
+    app.jinja_env.trim_blocks = app.jinja_env.lstrip_blocks = True
+    app.jinja_env.globals.update(csrf_token=generate_csrf, icon=_icon, request_id=current.request_id, step_url=step_url)
+    app.jinja_env.filters.update(moment=_moment, browser_name=_browser_name)
+    app.context_processor(lambda: {"tenant": g.get("tenant")})
+
+
+@blueprint.get("/t/<slug>/branding.css")
+@public
+def stylesheet() -> Response:
+    """A stylesheet of its own, since the content security policy allows no inline style."""
+    color = current.tenant().settings.branding.primary_color
+    rule = f":root {{ --brand: {color}; --on-brand: {_readable_on(color)}; }}" if color else ""
+    return Response(rule, mimetype="text/css")
+
+
+def _readable_on(color: str) -> str:
+    """Black or white, whichever has more contrast by WCAG 2."""
+    channels = (value / 255 for value in bytes.fromhex(color[1:]))
+    linear = (value / 12.92 if value <= 0.04045 else ((value + 0.055) / 1.055) ** 2.4 for value in channels)
+    luminance = sum(weight * value for weight, value in zip((0.2126, 0.7152, 0.0722), linear, strict=True))
+    return "#000" if luminance > 0.179 else "#fff"
+
+
+@cache
+def _icon(name: str, size: int = 18) -> Markup:
+    return Markup(lucide(name, size=size, aria_hidden="true", **{"class": "icon"}))  # noqa: S704 - the package's own SVG
+
+
+def _browser_name(user_agent: str | None) -> str:
+    """Enough to recognise one's own devices by. The order matters, since browsers name one another."""
+    browsers = {"Edg": "Edge", "Firefox": "Firefox", "Chrome": "Chrome", "Safari": "Safari"}
+    systems = {
+        "iPhone": "iPhone",
+        "iPad": "iPad",
+        "Android": "Android",
+        "Mac": "macOS",
+        "Windows": "Windows",
+        "Linux": "Linux",
+    }
+    found = (
+        next((name for mark, name in names.items() if mark in (user_agent or "")), None)
+        for names in (browsers, systems)
+    )
+    return " on ".join(filter(None, found)) or "Unknown browser"
+
+
+def _moment(value: datetime) -> str:
+    return f"{value.day} {value:%b %Y, %H:%M} UTC"

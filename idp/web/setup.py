@@ -1,0 +1,65 @@
+"""Makes the Flask application that the adapters are added to."""
+
+from typing import Any
+
+from flask import Flask, g, request
+
+from idp.core import limits, text
+from idp.core.errors import Unreadable
+from idp.services.runtime import Runtime
+from idp.web import current, errors, guards, headers, pages
+
+_STATIC_MAX_AGE = 300
+
+
+def create_base_app(runtime: Runtime) -> Flask:
+    app = Flask(__package__, static_folder=None)
+    app.extensions["rolecall"] = runtime
+    secure = runtime.config.is_https
+    app.config.update(
+        MAX_CONTENT_LENGTH=limits.REQUEST_BODY,
+        MAX_FORM_MEMORY_SIZE=limits.REQUEST_BODY,
+        SEND_FILE_MAX_AGE_DEFAULT=_STATIC_MAX_AGE,
+        # Flask's session holds the CSRF token and one-off notices, and nothing else.
+        SECRET_KEY=runtime.vault.derive("csrf"),
+        SESSION_COOKIE_NAME="__Host-" * secure + "rolecall-csrf",
+        SESSION_COOKIE_SECURE=secure,
+        SESSION_COOKIE_SAMESITE="Lax",
+        WTF_CSRF_TIME_LIMIT=None,
+    )
+    app.json.sort_keys = False  # type: ignore[attr-defined]
+    app.url_map.strict_slashes = app.url_map.merge_slashes = False
+    app.static_folder = "static"
+    app.add_url_rule(
+        "/static/<path:filename>", "static", guards.public(lambda filename: app.send_static_file(filename))
+    )
+
+    app.url_value_preprocessor(_take_slug)
+    app.url_defaults(lambda endpoint, values: _put_slug(app, endpoint, values))
+    app.before_request(_check_url)
+    app.before_request(guards.enforce)
+    app.after_request(headers.secure)
+    app.register_error_handler(Exception, errors.respond)
+    pages.prepare_templates(app)
+    app.register_blueprint(pages.blueprint)
+    return app
+
+
+def _take_slug(_endpoint: str | None, values: dict[str, Any] | None) -> None:
+    """Views get the tenant from `current.tenant`, so that none has to pass the slug around."""
+    if values and "slug" in values:
+        g.slug = values.pop("slug")
+
+
+def _put_slug(app: Flask, endpoint: str, values: dict[str, Any]) -> None:
+    if "slug" not in values and app.url_map.is_endpoint_expecting(endpoint, "slug"):
+        values["slug"] = current.tenant().slug
+
+
+def _check_url() -> None:
+    if not text.is_storable(request.path):
+        raise Unreadable("The path holds a NUL character. Remove it.")
+    try:
+        current.check_storable(request.args, "query")
+    except UnicodeDecodeError:
+        raise Unreadable("The query is not UTF-8. Percent-encode it.") from None

@@ -1,0 +1,1 @@
+"""The SAML 2.0 adapter. It speaks the protocol, and owns no tables."""

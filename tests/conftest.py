@@ -1,0 +1,66 @@
+from datetime import timedelta
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+pytest.register_assert_rewrite("tests.support")
+
+from idp.core import clock  # noqa: E402
+from tests.support import chromium as chromium_support  # noqa: E402
+from tests.support import servers  # noqa: E402
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def server(tmp_path_factory):
+    """In this process, over real HTTP. Tests share it, each in a tenant of its own."""
+    with servers.installation(tmp_path_factory.mktemp("server")) as made, made.serving_in_process():
+        yield made
+
+
+@pytest.fixture(scope="session")
+def cluster(tmp_path_factory):
+    """`rolecall serve` with two workers, for races."""
+    with servers.installation(tmp_path_factory.mktemp("cluster")) as made:
+        made.init()
+        with made.serving(workers=2):
+            yield made
+
+
+@pytest.fixture
+def installation(tmp_path):
+    """Nothing has been run on it yet."""
+    with servers.installation(tmp_path) as made:
+        yield made
+
+
+@pytest.fixture
+def tenant(server):
+    return server.tenant()
+
+
+@pytest.fixture
+def travel(monkeypatch):
+    """Moves the clock of `server` ahead, by the arguments of a timedelta."""
+
+    def ahead(**span):
+        earlier = clock.now
+        monkeypatch.setattr(clock, "now", lambda: earlier() + timedelta(**span))
+
+    return ahead
+
+
+@pytest.fixture(scope="module")
+def chromium():
+    with chromium_support.launch() as browser:
+        yield browser
+
+
+@pytest.fixture
+def tab(chromium):
+    with chromium_support.new_tab(chromium) as page:
+        yield page

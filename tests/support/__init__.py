@@ -1,0 +1,1 @@
+"""What tests are built from: real servers, and clients that use them as people and programs do."""

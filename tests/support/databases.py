@@ -1,0 +1,41 @@
+"""A new, empty database: on the PostgreSQL server that ROLECALL_TEST_POSTGRES_URL names, else SQLite."""
+
+import os
+import secrets
+from contextlib import contextmanager
+
+import sqlalchemy as sa
+
+POSTGRES_URL = os.environ.get("ROLECALL_TEST_POSTGRES_URL")
+
+
+def engine_for(url, **options):
+    return sa.create_engine(url.replace("postgresql://", "postgresql+psycopg://"), poolclass=sa.NullPool, **options)
+
+
+@contextmanager
+def empty_database(folder):
+    if not POSTGRES_URL:
+        yield f"sqlite:///{folder}/rolecall.db"
+        return
+    name = f"rolecall_test_{secrets.token_hex(6)}"
+    with engine_for(POSTGRES_URL, isolation_level="AUTOCOMMIT").connect() as connection:
+        connection.exec_driver_sql(f"CREATE DATABASE {name}")
+        try:
+            yield sa.make_url(POSTGRES_URL).set(database=name).render_as_string(hide_password=False)
+        finally:
+            connection.exec_driver_sql(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+def dump(url, tenant_id=None):
+    """Every row, or every row of one tenant, by table."""
+    with engine_for(url).connect() as connection:
+        metadata = sa.MetaData()
+        metadata.reflect(connection)
+        found = {}
+        for table in metadata.tables.values():
+            owner = table.c.id if table.name == "tenants" else table.c.get("tenant_id")
+            if tenant_id is None or owner is not None:
+                rows = connection.execute(table.select().where(owner == tenant_id) if tenant_id else table.select())
+                found[table.name] = sorted(repr(tuple(row)) for row in rows)
+        return found
