@@ -10,7 +10,7 @@ from idp.access import holders
 from idp.access.models import Assignment, PrimaryRole, Role
 from idp.access.permissions import Can
 from idp.access.subjects import Source
-from idp.core.errors import Conflict, Invalid, missing
+from idp.core.errors import Conflict, Invalid, NotFound
 from idp.core.unset import UNSET, Unset
 from idp.directory import tree
 from idp.directory.models import GROUP, SERVICE_ACCOUNT, USER, Group, Principal
@@ -138,7 +138,7 @@ def unassign(
     role = lookup.role(ctx, exact.role_id if exact else role_id, place)
     rows = ctx.uow.find_all(Assignment, theirs, Assignment.role_id == role.id, Assignment.scope_id == place.id)
     if not rows:
-        raise missing("assignment")
+        raise NotFound(f"{principal.label} doesn't have the role '{role.key}' at {place}. Say where, with scopeId.")
     remove(ctx, rows)
 
 
