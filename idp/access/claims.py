@@ -1,7 +1,7 @@
 """What a subject may do, as lists. Each entry is an answer of the engine, so they cannot disagree with it."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 from idp.access import engine
@@ -57,7 +57,9 @@ def access_claims(
 
     paths: dict[tuple[str, ...], list[str]] = defaultdict(list)
     for resource in {holding.scope.id: holding.scope for holding in inside}.values():
-        if more := _listed(held(subject, vocabulary, resource, now) - throughout, prefixes):
+        # An entry is read as covering what is under its path, and access from below to a shared resource doesn't.
+        from_above = replace(subject, holdings=tuple(each for each in live if each.scope.contains(resource)))
+        if more := _listed(held(from_above, vocabulary, resource, now) - throughout, prefixes):
             paths[tuple(more)].append(resource.path_from(context))
 
     whole = (holding for holding in above if _holds_whole(subject, holding, vocabulary, context))
