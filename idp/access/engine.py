@@ -4,7 +4,7 @@ Every answer about access comes from `decide`. It is a pure function, it denies 
 and its answer carries the reason. docs/access-model.md states the same rule in words.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
 from enum import StrEnum
@@ -64,8 +64,13 @@ class Decision:
 def decide(
     subject: Subject, permission: Permission | None, target: Place, now: datetime, properties: Properties
 ) -> Decision:
+    return best(consider(subject, permission, target, now, properties))
+
+
+def best(decisions: Iterable[Decision]) -> Decision:
+    """The first that allows, else the nearest miss."""
     nearest = Decision(Reason.NO_ROLE)
-    for decision in consider(subject, permission, target, now, properties):
+    for decision in decisions:
         if decision.allowed:
             return decision
         if nearest.holding is None or _NEARNESS[decision.reason] < _NEARNESS[nearest.reason]:

@@ -13,7 +13,7 @@ from idp.access.permissions import LEVELS, Permission, reserved_permissions
 from idp.access.rulebook import RoleRules, Rulebook
 from idp.access.subjects import Holding, Limits, Source, Subject
 from idp.directory import tree
-from idp.directory.models import USER, GroupMember, Membership, Principal, User
+from idp.directory.models import GroupMember, Membership, Principal, User
 from idp.directory.places import Place
 from idp.storage.base import ID, UtcDateTime
 from idp.storage.expressions import among, list_parameter
@@ -119,7 +119,7 @@ def load_facts(
             holdings[holder_id].append(holding)
 
     subjects = {
-        id: Subject(id, tuple(holdings[id]), active, tenant.active, email if verified else None, kind == USER)
+        id: Subject(id, tuple(holdings[id]), active, tenant.active, email if verified else None, kind)
         for id, kind, active, email, verified in principals
     }
     return Facts(subjects, places)

@@ -7,6 +7,8 @@ from enum import StrEnum
 from idp.access.rulebook import RoleRules
 from idp.directory.places import Place
 
+_PERSON = "user"
+
 
 class Source(StrEnum):
     DIRECT = "direct"
@@ -67,7 +69,12 @@ class Subject:
     active: bool = True
     tenant_active: bool = True
     verified_email: str | None = None
-    is_person: bool = True
+    #: "user", "service_account" or "group".
+    kind: str = _PERSON
     #: The credential's limits, resolved: None where it sets none.
     only_permissions: frozenset[str] | None = None
     only_from: Place | None = None
+
+    @property
+    def is_person(self) -> bool:
+        return self.kind == _PERSON
