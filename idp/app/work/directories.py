@@ -1,0 +1,3 @@
+from idp.services import directory_logs
+
+CHORES = (directory_logs.trim,)

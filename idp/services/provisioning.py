@@ -1,0 +1,177 @@
+"""The users that a directory pushes. Its token is its authority, and `linking` says how far that goes."""
+
+from sqlalchemy import select
+
+from idp.authn import passwords
+from idp.connections import people
+from idp.connections.models import DirectoryUser
+from idp.connections.people import Names, Person
+from idp.connections.request_log import Notes
+from idp.core.errors import Conflict, Forbidden, Invalid, NotFound
+from idp.core.text import domain_of, fold
+from idp.directory.models import Group, GroupMember, Principal, User
+from idp.directory.places import Place
+from idp.events.audit import Party
+from idp.events.types import Event
+from idp.services import directory_standing as standing
+from idp.services import lifecycle, linking
+from idp.services.context import Change, Context
+from idp.services.directory_credentials import Source
+from idp.services.edits import edit
+from idp.storage.expressions import among
+
+
+def home_of(ctx: Context, source: Source) -> Place:
+    home = ctx.place(source.home_id)
+    if home.under_archive:
+        raise Forbidden(f"{home.name} is archived, so its directory can change nothing.", code="archived")
+    return home
+
+
+def get(ctx: Context, source: Source, id: str) -> DirectoryUser:
+    link = ctx.uow.find(DirectoryUser, DirectoryUser.source_id == source.id, DirectoryUser.id == id)
+    if link is None:
+        raise NotFound("This directory has no user with this id. They may have been deleted; create them again.")
+    return link
+
+
+def password_hash(ctx: Context, source: Source, id: str) -> str | None:
+    """Only of an account whose password the directory may set, so that it can't test guesses at another's."""
+    user = ctx.uow.get(User, get(ctx, source, id).user_id, "user")
+    return passwords.stored_hash(ctx.uow, user.id) if linking.may_take_over(ctx, home_of(ctx, source), user) else None
+
+
+def create(ctx: Change, source: Source, person: Person, notes: Notes) -> DirectoryUser:
+    home = home_of(ctx, source)
+    _check_name_free(ctx, source, person.user_name)
+    user, is_new = linking.find_or_create(
+        ctx, home, person.address, is_linked=lambda user: _is_linked(ctx, source, user), **person.names._asdict()
+    )
+    link = DirectoryUser(source_id=source.id, id=user.id, user_id=user.id, brought_in=is_new, **_columns(person))
+    people.add_terms(ctx.uow, ctx.uow.add(link), person.terms)
+    _record(ctx, Event.DIRECTORY_USER_LINKED, link, home, {"userName": person.user_name, "active": person.active})
+    if not is_new:
+        notes.add("Linked to the account that already had this address.")
+        _rename(ctx, home, user, person.names)
+    if not person.active:
+        standing.depart(ctx, home, link, user)
+    elif not is_new:
+        standing.arrive(ctx, home, link, user, notes, is_return=False)
+    _note_address(ctx, home, person, user, notes)
+    _set_password(ctx, home, user, person, notes)
+    return link
+
+
+def update(ctx: Change, source: Source, link: DirectoryUser, person: Person, notes: Notes) -> None:
+    home, user = home_of(ctx, source), ctx.uow.get(User, link.user_id, "user")
+    if fold(person.user_name) != link.user_name_key:
+        _check_name_free(ctx, source, person.user_name)
+    earlier = link.document
+    changed = edit(ctx, link, **_columns(person)).after
+    if "document" in changed:
+        people.replace_terms(ctx.uow, link, person.terms)
+        names = sorted(name for name in earlier | link.document if earlier.get(name) != link.document.get(name))
+        _record(ctx, Event.DIRECTORY_USER_UPDATED, link, home, {"attributes": names, "active": person.active})
+        _rename(ctx, home, user, person.names)
+    if "address" in changed:
+        _readdress(ctx, home, user, person, notes)
+    if "active" in changed and person.active:
+        standing.arrive(ctx, home, link, user, notes, is_return=True)
+    elif "active" in changed:
+        standing.depart(ctx, home, link, user)
+    _set_password(ctx, home, user, person, notes)
+
+
+def delete(ctx: Change, source: Source, link: DirectoryUser, notes: Notes) -> None:
+    """The account goes too, unless it is more than this directory's. Then it is left as a deactivation leaves it."""
+    home, user = home_of(ctx, source), ctx.uow.get(User, link.user_id, "user")
+    listed = ctx.uow.all(select(GroupMember.group_id).where(standing.listings(user, [source.id])))
+    ctx.uow.update(Principal, among(Principal.id, listed), updated_at=ctx.now)
+    _record(ctx, Event.DIRECTORY_USER_UNLINKED, link, home, {"userName": link.user_name})
+    if linking.may_take_over(ctx, home, user) and not standing.other_links(ctx, link):
+        lifecycle.erase(ctx, user)
+        _hand_on_address(ctx, home, source, user)
+        return
+    notes.add("The account is more than this directory's, so it is kept, without the access that it had here.")
+    standing.depart(ctx, home, link, user)
+    ctx.uow.delete(GroupMember, GroupMember.user_id == user.id, among(GroupMember.group_id, listed))
+    ctx.uow.remove(link)
+
+
+def get_group(ctx: Context, source: Source, id: str) -> Group:
+    group = ctx.uow.find(Group, Group.id == id)
+    if group is None or group.source_id != source.id:
+        raise NotFound("This directory has no group with this id. It may have been deleted; push it again.")
+    return group
+
+
+def _columns(person: Person) -> dict[str, object]:
+    return {
+        "user_name": person.user_name,
+        "user_name_key": fold(person.user_name),
+        "address": person.address,
+        "active": person.active,
+        "document": person.document,
+    }
+
+
+def _is_linked(ctx: Context, source: Source, user: User) -> bool:
+    return ctx.uow.exists(DirectoryUser, DirectoryUser.user_id == user.id, DirectoryUser.source_id == source.id)
+
+
+def _check_name_free(ctx: Context, source: Source, name: str) -> None:
+    if ctx.uow.exists(DirectoryUser, DirectoryUser.source_id == source.id, DirectoryUser.user_name_key == fold(name)):
+        raise Conflict(f"This directory already has a user with the userName '{name}'.", code="name_taken")
+
+
+def _rename(ctx: Change, home: Place, user: User, names: Names) -> None:
+    if names.name and linking.manages(home, user):
+        edit(ctx, user, **names._asdict()).record(ctx, Event.USER_UPDATED, user)
+
+
+def _readdress(ctx: Change, home: Place, user: User, person: Person, notes: Notes) -> None:
+    if linking.may_take_over(ctx, home, user):
+        linking.change_address(ctx, home, user, person.address)
+        _note_address(ctx, home, person, user, notes)
+    else:
+        notes.add("The account keeps its address, because it belongs or has access outside this organization.")
+
+
+def _note_address(ctx: Context, home: Place, person: Person, user: User, notes: Notes) -> None:
+    """Without a verified domain the note is the same whoever has the address, so that it gives nobody away."""
+    if person.address is None:
+        notes.add("Neither emails nor userName holds an address, so the account has none.")
+    elif not user.email_verified and not linking.vouches(ctx, home, person.address):
+        notes.add(f"The address is unverified until the organization verifies {domain_of(person.address)}.")
+    elif not user.email_verified:
+        notes.add("Another account has this address, so it is unverified on this one.")
+
+
+def _hand_on_address(ctx: Change, home: Place, source: Source, gone: User) -> None:
+    """A newcomer may have been given a leaver's address while the leaver was only deactivated."""
+    if gone.email and gone.email_verified and linking.vouches(ctx, home, gone.email):
+        waiting = ctx.uow.find_all(User, User.email_key == gone.email_key)
+        for user in sorted(waiting, key=lambda user: user.id):
+            if _is_linked(ctx, source, user) and linking.may_take_over(ctx, home, user):
+                lifecycle.change_address(ctx, user, user.email, vouched=True)
+
+
+def _set_password(ctx: Change, home: Place, user: User, person: Person, notes: Notes) -> None:
+    if person.password is None:
+        return
+    if not linking.may_take_over(ctx, home, user):
+        notes.add("Ignored the password, because the account belongs or has access outside this organization.")
+        return
+    try:
+        passwords.check_policy(person.password, ctx.tenant.settings.password_policy)
+    except Invalid as refusal:
+        if person.active:
+            raise Invalid(f"The password doesn't meet the password policy. {refusal.detail}") from None
+        notes.add("Ignored the password, which doesn't meet the policy, so that the deactivation goes through.")
+    else:
+        lifecycle.set_password(ctx, user, person.password)
+
+
+def _record(ctx: Change, event: Event, link: DirectoryUser, home: Place, details: dict[str, object]) -> None:
+    """Under the name that the directory knows, which for a guest may not be the account's."""
+    ctx.record(event, Party("user", link.user_id, link.user_name), at=home.id, after=details)

@@ -1,0 +1,167 @@
+"""Reads a PATCH, or a whole resource, as a list of checked changes. So a quirk is mended in one place for both."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+from idp.connections.request_log import Notes
+from idp.core import limits
+from idp.core.errors import TooLarge
+from scim import filters, values
+from scim.conditions import Condition
+from scim.errors import INVALID_PATH, INVALID_SYNTAX, MUTABILITY, NO_TARGET, BadRequest, quoted
+from scim.schema import ID, MANAGER, MEMBERS, READ_ONLY, ROLES, Attribute, Chain, Kind, path_of
+from scim.values import Document, field
+
+ADD, REPLACE, REMOVE = "add", "replace", "remove"
+_PATCH_OP = "urn:ietf:params:scim:api:messages:2.0:PatchOp"
+_PATH = re.compile(r"([\w$][\w$:./-]*)\s*(?:\[(.*)\](?:\.([\w$-]+))?)?", re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Change:
+    op: str
+    #: Ends at a list, if the path goes through one.
+    chain: Chain
+    #: These choose entries of that list, and a part of each.
+    where: Condition | None = None
+    part: Attribute | None = None
+    value: Any = None
+
+
+def of_resource(kind: Kind, body: Document, notes: Notes) -> list[Change]:
+    """The changes that make this resource out of nothing."""
+    if field(body, "Operations") is not None:
+        raise BadRequest("This body is a list of operations. Send it with PATCH.", code=INVALID_SYNTAX)
+    check_schemas(body, [kind.urn, *(each.name for each in kind.extensions)], notes)
+    return list(_Reader(kind, notes).attributes(ADD, body))
+
+
+def of_patch(kind: Kind, id: str, body: Document, notes: Notes) -> list[Change]:
+    check_schemas(body, [_PATCH_OP], notes)
+    reader = _Reader(kind, notes, id)
+    return [change for operation in operations(body, notes) for change in reader.operation(operation)]
+
+
+def operations(body: Document, notes: Notes) -> list[Document]:
+    found = field(body, "Operations")
+    if isinstance(found, dict):
+        notes.add("Put Operations in a list.")
+        found = [found]
+    if not (found and isinstance(found, list) and all(isinstance(each, dict) for each in found)):
+        raise BadRequest("Send Operations, as a list of at least one object.", code=INVALID_SYNTAX)
+    if len(found) > limits.PAGE:
+        raise TooLarge(f"There are more than {limits.PAGE} operations, which is the limit (maxOperations).")
+    return found
+
+
+def check_schemas(body: Document, expected: list[str], notes: Notes) -> None:
+    named = field(body, "schemas")
+    if not (isinstance(named, list) and expected[0] in named and all(each in expected for each in named)):
+        notes.add(f"The schemas were missing, old or unknown. Read the body as {expected[0]}.")
+
+
+@dataclass(frozen=True)
+class _Reader:
+    kind: Kind
+    notes: Notes
+    id: str | None = None
+
+    def operation(self, operation: Document) -> Iterator[Change]:
+        """RFC 7644 §3.5.2."""
+        op, path, value = (field(operation, name) for name in ("op", "path", "value"))
+        if not isinstance(op, str) or (op := op.strip().lower()) not in (ADD, REPLACE, REMOVE):
+            raise BadRequest("Each operation needs an op: add, replace or remove.", code=INVALID_SYNTAX)
+        if op != REMOVE and not any(name.lower() == "value" for name in operation):
+            raise BadRequest(f"An operation to {op} needs a value.")
+        if path is None or path == "" or (isinstance(path, str) and path.lower() == self.kind.urn.lower()):
+            if op == REMOVE:
+                raise BadRequest("An operation to remove needs a path.", code=NO_TARGET)
+            if not isinstance(value, dict):
+                raise BadRequest("Without a path, the value must be an object of attributes.")
+            yield from self.attributes(op, value)
+        elif not isinstance(path, str) or not _PATH.fullmatch(path.strip()):
+            raise BadRequest('The path can\'t be read. Write it like emails[type eq "work"].value.', code=INVALID_PATH)
+        elif target := self._target(op, path):
+            if target.chain[0].mutability != READ_ONLY:
+                yield from self._valued(target, value)
+            elif not (target.chain[0] is ID and op != REMOVE and value == self.id):
+                raise BadRequest(
+                    f"{path_of(target.chain)} is read-only. {target.chain[0].description}", code=MUTABILITY
+                )
+
+    def attributes(self, op: str, given: Document, prefix: str = "") -> Iterator[Change]:
+        """Each key is a path: directories send dotted names, and names with their URN."""
+        for name, value in given.items():
+            if name.lower() == self.kind.urn.lower() and isinstance(value, dict):
+                yield from self.attributes(op, value)
+            elif name.lower() != "schemas" and (target := self._target(op, name if ":" in name else prefix + name)):
+                if target.chain[0].mutability != READ_ONLY:
+                    yield from self._valued(target, value)
+                elif value:
+                    self.notes.add(f"Ignored {path_of(target.chain)}, which is read-only.")
+
+    def _target(self, op: str, path: str) -> Change | None:
+        found = _PATH.fullmatch(path.strip())
+        name, selection, part = found.groups() if found else ("", None, None)
+        chain = self.kind.find(f"{name}.{part}" if part else name)
+        if chain is None:
+            self.notes.add(f"Ignored {quoted(path)}, which is not in the schema.")
+            return None
+        if chain[0] in self.kind.extensions and not name.startswith(chain[0].name):
+            self.notes.add(f"Read {quoted(name)} as part of the enterprise extension.")
+        if not chain[0].multi_valued:
+            if selection is not None:
+                raise BadRequest(f"{quoted(name)} is not a list, so it takes no filter.", code=INVALID_PATH)
+            return Change(op, chain)
+        where = None if selection is None else self._selection(chain[:1], selection)
+        return Change(op, chain[:1], where, chain[1] if chain[1:] else None)
+
+    def _selection(self, chain: Chain, text: str) -> Condition:
+        try:
+            return filters.parse(self.kind, text, self.notes, within=chain)
+        except BadRequest as refusal:
+            raise BadRequest(f"In the path of {path_of(chain)}: {refusal.detail}", code=INVALID_PATH) from None
+
+    def _valued(self, target: Change, value: object) -> Iterator[Change]:
+        chain, attribute = target.chain, target.chain[-1]
+        if attribute.multi_valued:
+            yield from self._of_list(target, value)
+        elif target.op == REMOVE:
+            yield target
+        elif attribute.parts and attribute is not MANAGER:  # a new manager keeps nothing of the old one
+            value = values.unwrapped(chain, value, self.notes)
+            if isinstance(value, dict):
+                yield from self.attributes(target.op, value, f"{attribute.name}.")
+            else:
+                yield replace(target, value=values.clean(chain, value, self.notes))
+        else:
+            yield replace(target, value=values.clean(chain, value, self.notes))
+
+    def _of_list(self, target: Change, value: object) -> Iterator[Change]:
+        chain, part, notes = target.chain, target.part, self.notes
+        if chain[0] is MEMBERS:
+            yield from self._of_members(target, value)
+        elif target.op == REMOVE and (part or target.where or value is None):
+            yield target
+        elif part and chain[0] is ROLES and part.name == "value":
+            role = values.unpack_role({"value": value}, notes)
+            yield replace(target, value=values.clean((*chain, part), role["value"], notes))
+        elif part:
+            yield replace(target, value=values.clean((*chain, part), value, notes))
+        elif target.where:
+            yield replace(target, value=values.entry(chain, values.unwrapped(chain, value, notes), notes))
+        else:
+            yield replace(target, value=values.clean(chain, value, notes) or [])
+
+    def _of_members(self, target: Change, value: object) -> Iterator[Change]:
+        """The value becomes a list of ids. It stays None where there was none, as in a removal of all."""
+        if target.part and target.part.name != "value":
+            self.notes.add(f"Ignored members.{target.part.name}, which comes from the user.")
+            return
+        entries = values.clean(target.chain, value, self.notes) or []
+        ids = [each.get("value") or each.get("$ref", "").rstrip("/").rpartition("/")[2] for each in entries]
+        if not all(ids) or (value and len(ids) < (len(value) if isinstance(value, list) else 1)):
+            self.notes.add("Skipped a member without a value.")
+        yield replace(target, part=None, value=None if value is None else [id.strip().lower() for id in ids if id])

@@ -1,0 +1,148 @@
+"""Reads filters (RFC 7644 §3.4.2.2). scim2-models has the grammar; this mends what precedes it and resolves names."""
+
+import json
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from itertools import accumulate
+from typing import TYPE_CHECKING
+
+from idp.connections.request_log import Notes
+from idp.core import limits
+from idp.core.text import is_storable
+from scim import values
+from scim.conditions import Condition, Junction, Negation, SomeEntry, Test
+from scim.errors import INVALID_FILTER, BadRequest, quoted
+from scim.schema import PASSWORD, Chain, Kind, path_of
+
+if TYPE_CHECKING:
+    from scim2_models.path import FilterNode
+
+LONGEST, DEEPEST = 4 * limits.KIB, 32
+
+_STRING = r'"(?:[^"\\]|\\.)*"'
+_STRING_OR_BARE_VALUE = re.compile(
+    rf"""{_STRING}|(?<=\s)(eq|ne|co|sw|ew|gt|ge|lt|le)\s+('[^']*'(?![^\s)\]])|[^\s"()\[\]]+)""", re.IGNORECASE
+)
+_OPERATORS = {"boolean": ("eq",), "binary": ("eq", "co", "sw", "ew"), "dateTime": ("eq", "gt", "ge", "lt", "le")}
+
+
+def parse(kind: Kind, text: str, notes: Notes, *, within: Chain = (), among: Sequence[Kind] = ()) -> Condition:
+    """`within` is the list whose entries are being chosen. An attribute of another kind `among` has no value."""
+    from scim2_models import SCIMException, ScimFilter  # slow to import, and most processes never need it
+
+    _check_size(text)
+    try:
+        tree = ScimFilter(_STRING_OR_BARE_VALUE.sub(lambda found: _quote(found, notes), text)).ast
+    except SCIMException as error:
+        raise _refusal(f'The filter can\'t be read: {error.detail}. Write it like userName eq "ana".') from None
+    return _Resolver(kind, notes, among).condition(tree, within)
+
+
+def _check_size(text: str) -> None:
+    if len(text.encode()) > LONGEST:
+        raise _refusal(f"The filter is longer than {LONGEST // limits.KIB} KiB, which is the limit.")
+    steps = (1 if mark in "([" else -1 for mark in re.findall(r"[][()]", re.sub(_STRING, "", text)))
+    if max(accumulate(steps), default=0) > DEEPEST:
+        raise _refusal(f"The filter is nested more than {DEEPEST} levels deep, which is the limit.")
+
+
+def _quote(found: re.Match[str], notes: Notes) -> str:
+    op, value = found.groups()
+    if op is None or value.lower() in ("true", "false", "null"):
+        return found[0]
+    notes.add("Put double quotes around a value in the filter.")
+    is_single_quoted = len(value) > 1 and value[0] == value[-1] == "'"
+    return f"{op} {json.dumps(value[1:-1] if is_single_quoted else value)}"
+
+
+@dataclass(frozen=True)
+class _Resolver:
+    kind: Kind
+    notes: Notes
+    among: Sequence[Kind]
+
+    def condition(self, node: "FilterNode", within: Chain) -> Condition:
+        from scim2_models import path as tree
+
+        match node:
+            case tree.LogicalExpr():
+                return Junction(node.op == "and", tuple(self.condition(term, within) for term in node.terms))
+            case tree.Not():
+                return Negation(self.condition(node.expr, within))
+            case tree.ValuePath() if not within:
+                return self._selection(self._find(str(node.attr_path), within), node.val_filter)
+            case tree.Present():
+                return self._comparison(str(node.attr_path), "ne", None, within)
+            case tree.Comparison():
+                return self._comparison(str(node.attr_path), node.op.value, node.value, within)
+        raise _refusal("A filter in brackets can't hold another one.")
+
+    def _find(self, name: str, within: Chain) -> Chain | None:
+        path = f"{path_of(within)}.{name}" if within else name
+        chain = self.kind.find(path)
+        if chain is None and not any(kind.find(path) for kind in self.among):
+            raise _refusal(f"{path_of(within) if within else self.kind.name} has no attribute {quoted(name)}.")
+        if chain and chain[-1] is PASSWORD:
+            raise _refusal("Passwords can't be searched.")
+        return chain
+
+    def _selection(self, chain: Chain | None, node: "FilterNode") -> Condition:
+        if chain is None:
+            return Junction(False, ())
+        if not chain[-1].parts:
+            raise _refusal(f"{path_of(chain)} has no parts, so it takes no filter in brackets.")
+        term = self.condition(node, chain)
+        return SomeEntry(chain, term) if chain[-1].multi_valued else term
+
+    def _comparison(self, name: str, op: str, value: object, within: Chain) -> Condition:
+        chain = self._find(name, within)
+        if value is None and op not in ("eq", "ne"):
+            raise _refusal("Only eq and ne can compare with null.")
+        if chain is None:
+            test: Condition = Junction(False, ())
+        else:
+            test = _presence(chain) if value is None else self._test(chain, "eq" if op == "ne" else op, value)
+            if chain[0].multi_valued and not within:
+                test = SomeEntry(chain[:1], test)
+        return Negation(test) if op == ("eq" if value is None else "ne") else test
+
+    def _test(self, chain: Chain, op: str, value: object) -> Test:
+        if chain[-1].parts:
+            if (part := chain[-1].part("value")) is None:
+                raise _refusal(f"Compare a part of {path_of(chain)}, such as {chain[-1].parts[0].name}.")
+            chain = (*chain, part)
+        type, path = chain[-1].type, path_of(chain)
+        if op not in _OPERATORS.get(type, (op,)):
+            raise _refusal(f"{path} is a {type}, so it can't be compared with {op}.")
+        if type == "boolean":
+            try:
+                return Test(chain, op, values.boolean(path, value, self.notes))
+            except BadRequest as refusal:
+                raise _refusal(refusal.detail) from None
+        text = value if isinstance(value, str) else json.dumps(value)
+        if not is_storable(text):
+            raise _refusal("The filter holds a NUL character or half of a surrogate pair. Remove it.")
+        if type == "dateTime":
+            return Test(chain, op, _moment(path, text))
+        return Test(chain, op, text.strip() if chain[-1].is_key and op == "eq" else text)
+
+
+def _presence(chain: Chain) -> Condition:
+    if not chain[-1].parts:
+        return Test(chain, "pr")
+    return Junction(False, tuple(_presence((*chain, part)) for part in chain[-1].parts))
+
+
+def _moment(path: str, text: str) -> datetime:
+    try:
+        # A "+" that wasn't escaped in a query string arrives as a space.
+        moment = datetime.fromisoformat(re.sub(r" (?=\d\d:\d\d$)", "+", text.upper()))
+        return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
+    except (ValueError, OverflowError):
+        raise _refusal(f'Compare {path} with a time such as "2030-01-31T09:00:00Z".') from None
+
+
+def _refusal(detail: str) -> BadRequest:
+    return BadRequest(detail, code=INVALID_FILTER)

@@ -1,0 +1,137 @@
+"""/Users."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+from sqlalchemy import select
+
+from idp.authn import passwords
+from idp.authn.passwords import NewPassword
+from idp.connections.models import DirectoryUser
+from idp.services import provisioning
+from idp.services.context import Context
+from idp.storage.expressions import among, list_parameter
+from scim import changes, patching, persons
+from scim.changes import Change
+from scim.exchange import Exchange, Reply, version_of
+from scim.projection import Projection
+from scim.queries import GROUP_ROWS, LISTINGS, PRINCIPALS, Rows, UserRows, in_tenant
+from scim.schema import ENTERPRISE_URN, GROUP, PASSWORD, USER, Kind
+from scim.values import Document
+
+KIND: Kind = USER
+ROWS: type[Rows] = UserRows
+
+
+def _of_group(column: Any) -> Any:
+    """As a subquery, so that the search starts from the user however many groups there are."""
+    table = column.table
+    return select(column).where(in_tenant(table), table.c.id == LISTINGS.c.group_id).scalar_subquery()
+
+
+_GROUPS_OF_USERS = select(
+    LISTINGS.c.user_id, LISTINGS.c.group_id, _of_group(GROUP_ROWS.c.source_id), _of_group(PRINCIPALS.c.name)
+).where(in_tenant(LISTINGS), among(LISTINGS.c.user_id, list_parameter("user_ids")))
+
+
+def create(exchange: Exchange) -> Reply:
+    projection = Projection.read(USER, exchange.call.query, exchange.notes)
+    wanted = changes.of_resource(USER, exchange.body, exchange.notes)
+    document = _applied(exchange, {}, wanted)
+    person = persons.describe({"active": True} | document, None, _password(exchange, wanted, None), exchange.notes)
+    with exchange.changing(201) as ctx:
+        link = provisioning.create(ctx, exchange.source, person, exchange.notes)
+        exchange.call.resource_id = link.id
+    return _reply(201, _resource(exchange, link, []), projection)
+
+
+def read(exchange: Exchange, id: str) -> Reply:
+    projection = Projection.read(USER, exchange.call.query, exchange.notes)
+    with exchange.reading() as ctx:
+        return _reply(200, _current(exchange, ctx, provisioning.get(ctx, exchange.source, id)), projection)
+
+
+def replace(exchange: Exchange, id: str) -> Reply:
+    return _update(exchange, id, changes.of_resource(USER, exchange.body, exchange.notes), is_whole=True)
+
+
+def patch(exchange: Exchange, id: str) -> Reply:
+    return _update(exchange, id, changes.of_patch(USER, id, exchange.body, exchange.notes), is_whole=False)
+
+
+def delete(exchange: Exchange, id: str) -> Reply:
+    with exchange.changing(204) as ctx:
+        provisioning.delete(ctx, exchange.source, _unchanged(exchange, ctx, id), exchange.notes)
+    return Reply(204)
+
+
+def render(exchange: Exchange, ctx: Context, links: Sequence[Any], _: Projection | None = None) -> list[Document]:
+    groups: dict[str, list[Document]] = defaultdict(list)
+    rows = ctx.uow.fetch(_GROUPS_OF_USERS, user_ids=[link.user_id for link in links]) if links else ()
+    for user_id, id, source_id, name in sorted(map(tuple, rows)):
+        if source_id == exchange.source.id:
+            groups[user_id].append(
+                {"value": id, "$ref": exchange.location(GROUP, id), "display": name, "type": "direct"}
+            )
+    return [_resource(exchange, link, groups[link.user_id]) for link in links]
+
+
+def _update(exchange: Exchange, id: str, wanted: list[Change], *, is_whole: bool) -> Reply:
+    projection = Projection.read(USER, exchange.call.query, exchange.notes)
+    password = _password(exchange, wanted, id)
+    with exchange.changing(200) as ctx:
+        link = _unchanged(exchange, ctx, id)
+        document = _applied(exchange, {} if is_whole else link.document, wanted)
+        if is_whole or not link.active:  # nobody is to look active who isn't
+            document.setdefault("active", link.active)
+        person = persons.describe(document, link, password, exchange.notes)
+        provisioning.update(ctx, exchange.source, link, person, exchange.notes)
+        return _reply(200, _current(exchange, ctx, link), projection)
+
+
+def _unchanged(exchange: Exchange, ctx: Context, id: str) -> DirectoryUser:
+    link = provisioning.get(ctx, exchange.source, id)
+    if exchange.call.if_match:
+        exchange.check_version(_current(exchange, ctx, link)["meta"]["version"])
+    return link
+
+
+def _applied(exchange: Exchange, document: Document, wanted: list[Change]) -> Document:
+    return patching.apply(USER, document, (each for each in wanted if each.chain[0] is not PASSWORD), exchange.notes)
+
+
+def _password(exchange: Exchange, wanted: list[Change], id: str | None) -> NewPassword | None:
+    """The password to set, if one was sent and it is new. Hashing is slow, so this precedes the transaction."""
+    sent = next((each.value for each in reversed(wanted) if each.chain[0] is PASSWORD), None)
+    if not sent:
+        return None
+    if not exchange.source.sync_passwords:
+        exchange.notes.add("Ignored the password, because syncPasswords is off.")
+        return None
+    if id:
+        with exchange.reading() as ctx:
+            stored = provisioning.password_hash(ctx, exchange.source, id)
+        with passwords.hashing_slots:
+            if stored and passwords.verify(stored, sent):
+                return None
+    return passwords.prepare(sent)
+
+
+def _current(exchange: Exchange, ctx: Context, link: DirectoryUser) -> Document:
+    return render(exchange, ctx, [link])[0]
+
+
+def _resource(exchange: Exchange, link: DirectoryUser, groups: list[Document]) -> Document:
+    version = version_of(link.updated_at, *(group["value"] + group["display"] for group in groups))
+    return {
+        "schemas": [USER.urn, ENTERPRISE_URN] if ENTERPRISE_URN in link.document else [USER.urn],
+        "id": link.id,
+        **link.document,
+        "groups": groups,
+        "meta": exchange.meta(USER, link.id, link.created_at, link.updated_at, version),
+    }
+
+
+def _reply(status: int, resource: Document, projection: Projection) -> Reply:
+    return Reply(status, projection.of(resource), resource["meta"]["location"], resource["meta"]["version"])
