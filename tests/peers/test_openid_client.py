@@ -1,0 +1,79 @@
+"""npm's openid-client as the application. It checks signatures, issuer, state, nonce and auth_time by itself."""
+
+import json
+import subprocess
+
+import jwt
+import pytest
+from joserfc.jwk import ECKey
+
+from tests.support.application import CALLBACK
+from tests.support.programs import PEERS, require_node_package
+
+SIGNED_OUT = "https://app.example.com/signed-out"
+
+
+@pytest.fixture(scope="module")
+def peer():
+    command = [require_node_package("openid-client"), PEERS / "openid_client.js"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as process:
+
+        def step(name, argument=None, refused=False):
+            print(json.dumps([name, argument]), file=process.stdin, flush=True)
+            result = json.loads(process.stdout.readline())
+            assert (isinstance(result, dict) and "error" in result) is refused, f"{name}: {result}"
+            return result["error"] if refused else result
+
+        yield step
+
+
+@pytest.fixture(scope="module")
+def tenant(server):
+    return server.tenant()
+
+
+@pytest.mark.parametrize(
+    ("kind", "method", "algorithm"),
+    [
+        ("web", "ClientSecretBasic", "RS256"),
+        ("web", "ClientSecretPost", "ES256"),
+        ("web", "PrivateKeyJwt", "RS256"),
+        ("spa", "None", "ES256"),
+    ],
+)
+def test_sign_in_refresh_userinfo_introspection_revocation_and_logout(peer, tenant, kind, method, algorithm):
+    key = ECKey.generate_key("P-256", {"kid": "one", "alg": "ES256"})
+    jwks = {"jwks": {"keys": [key.as_dict(private=False)]}} if method == "PrivateKeyJwt" else {}
+    client = tenant.application(type=kind, signingAlg=algorithm, postLogoutRedirectUris=[SIGNED_OUT], **jwks)
+    person, browser = tenant.person("user"), tenant.browser()
+    credentials = {"method": method, "secret": client.secret, "key": key.as_dict(private=True)}
+    peer("discover", {"issuer": tenant.issuer, "id": client.id, "algorithm": algorithm, **credentials})
+
+    def sign_in():
+        return peer("redeem", browser.sign_in(browser.get(peer("authorize", CALLBACK)), person).location)
+
+    first = sign_in()
+    assert (first["claims"]["sub"], first["claims"]["email"]) == (person.id, person.email)
+    assert jwt.get_unverified_header(first["id_token"])["alg"] == algorithm
+
+    refreshed = peer("refresh")
+    assert refreshed["refresh_token"] != first["refresh_token"]
+    assert refreshed["claims"]["auth_time"] == first["claims"]["auth_time"]
+    assert peer("userinfo")["email"] == person.email
+    if kind == "spa":
+        assert peer("introspect", "access_token", refused=True) == "invalid_client"
+    else:
+        assert peer("introspect", "access_token").items() >= {"active": True, "roles": ["user"]}.items()
+        assert peer("introspect", "refresh_token")["sub"] == person.id
+
+    peer("revoke", "refresh_token")
+    assert peer("refresh", refused=True) == "invalid_grant"
+    assert peer("userinfo", refused=True) == "invalid_token"
+
+    sign_in()
+    assert peer("userinfo")["sub"] == person.id
+    left = browser.get(peer("logout", {"post_logout_redirect_uri": SIGNED_OUT, "state": "bye"}))
+    assert left.location == f"{SIGNED_OUT}?state=bye"
+    assert peer("refresh", refused=True) == "invalid_grant"
+    assert kind == "spa" or peer("introspect", "access_token") == {"active": False}
+    assert browser.get(peer("authorize", CALLBACK)).asks_for("username")
