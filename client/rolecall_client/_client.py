@@ -101,19 +101,14 @@ class Rolecall:
 
         A token asks for itself, so its limits hold, and its client needs `apiAccess`. For a user's id, `api_key` asks.
         """
-        if isinstance(subject, AccessToken):
-            credential, asked_about = subject.encoded, subject.subject
-        elif self._api_key:
-            credential, asked_about = self._api_key, subject
-        else:
-            raise ValueError("Asking about a user by id needs an api_key that holds decision:read.")
         question = {
-            "subject": {"type": "user", "id": asked_about},
             "action": {"name": permission},
             "resource": {"type": resource_type, "id": resource_id, "properties": dict(properties or {})},
             "context": {"explain": explain},
         }
-        return _decisions.evaluate(self._connection.transport, credential, question)
+        if isinstance(subject, AccessToken):
+            return _decisions.for_token(self._connection.transport, subject, question)
+        return _decisions.for_user(self._connection.transport, self._api_key, subject, question)
 
     def close(self) -> None:
         """Stops the background threads. They also stop when the client is dropped, or the process ends."""

@@ -5,10 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from rolecall_client._background import log
-from rolecall_client._errors import Unavailable
+from rolecall_client._errors import Unavailable, stale
 from rolecall_client._http import CallFailed, Transport
+from rolecall_client._token import AccessToken
 
 EVALUATION = "/access/v1/evaluation"
+
+#: Asking again won't help with these.
+_WRONG_QUESTION = (400, 403, 409, 413, 422)
 
 
 @dataclass(frozen=True)
@@ -23,12 +27,35 @@ class Decision:
         return self.allowed
 
 
-def evaluate(transport: Transport, credential: str, question: dict[str, Any]) -> Decision:
+def for_token(transport: Transport, token: AccessToken, question: dict[str, Any]) -> Decision:
+    subject = {"type": "user" if "sid" in token.claims else "service_account", "id": token.subject}
     try:
-        answer = transport.call(EVALUATION, f"Bearer {credential}", question)
+        return _evaluate(transport, token.encoded, question | {"subject": subject})
     except CallFailed as failure:
-        if failure.status in (400, 422):
-            raise ValueError(f"The question can't be answered. {failure}") from None
-        log.warning("The decision API gave no decision: %s", failure)
-        raise Unavailable from failure
+        if failure.status != 401:
+            raise _explained(failure) from failure
+        audiences = token.claims["aud"]
+        if isinstance(audiences, list) and any(each.endswith("/api/v1") for each in audiences):
+            raise stale() from failure
+        raise ValueError("A token can ask the decision API only if its client has apiAccess.") from failure
+
+
+def for_user(transport: Transport, api_key: str | None, user_id: str, question: dict[str, Any]) -> Decision:
+    if not api_key:
+        raise ValueError("Asking about a user by id needs an api_key that holds decision:read.")
+    try:
+        return _evaluate(transport, api_key, question | {"subject": {"type": "user", "id": user_id}})
+    except CallFailed as failure:
+        raise _explained(failure) from failure
+
+
+def _evaluate(transport: Transport, credential: str, question: dict[str, Any]) -> Decision:
+    answer = transport.call(EVALUATION, f"Bearer {credential}", question)
     return Decision(answer.get("decision") is True, answer.get("context") or {})
+
+
+def _explained(failure: CallFailed) -> Exception:
+    if failure.status in _WRONG_QUESTION:
+        return ValueError(f"The question was refused. {failure}")
+    log.warning("The decision API gave no decision: %s", failure)
+    return Unavailable()

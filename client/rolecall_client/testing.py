@@ -50,6 +50,7 @@ class FakeIssuer:
             "iss": self._rolecall.issuer,
             "aud": self._rolecall.audience,
             "sub": subject,
+            "sid": f"sign-in of {subject}",
             "client_id": "test-client",
             "tenant_id": self.tenant_id,
             **({"org_id": organization} if organization else {}),

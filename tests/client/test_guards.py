@@ -173,6 +173,8 @@ def test_a_guard_that_is_misused_says_so(rolecall):
         guard.require(lambda: "a view")
     with pytest.raises(TypeError, match="needs a permission"):
         guard.require(organization="{org}")
+    with pytest.raises(fastapi.exceptions.FastAPIError):  # uncalled, it would be a dependency that checks nothing
+        fastapi.FastAPI().get("/", dependencies=[fastapi.Depends(for_fastapi.Guard(rolecall).require)])(lambda: {})
     with flask.Flask(__name__).test_request_context(), pytest.raises(RuntimeError, match="no token"):
         _ = guard.token
 
