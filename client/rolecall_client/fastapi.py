@@ -21,8 +21,9 @@ class Guard:
     def __init__(self, rolecall: Rolecall) -> None:
         self.rolecall = rolecall
 
+    # FastAPI passes arguments by name, so the `/` makes `Depends(guard.require)` fail rather than check nothing.
     def require(
-        self, permission: str | None = None, *, organization: Organization = ..., scopes: str | Iterable[str] = ()
+        self, permission: str | None = None, /, *, organization: Organization = ..., scopes: str | Iterable[str] = ()
     ) -> Callable[..., AsyncIterator[AccessToken]]:
         """For `Depends`. Takes what `AccessToken.can` does, with `{name}` for a parameter of the path.
 

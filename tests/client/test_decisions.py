@@ -1,7 +1,6 @@
 """Asking the real decision API."""
 
 import pytest
-
 from rolecall_client import InvalidToken, Rolecall, Unavailable
 
 

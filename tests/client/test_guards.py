@@ -104,6 +104,10 @@ def fastapi_app(rolecall):
         token.require("report:read")
         return {}
 
+    @app.get("/misguarded", dependencies=[fastapi.Depends(guard.require)])
+    async def misguarded():
+        return {}
+
     return httpx.AsyncClient(transport=httpx.ASGITransport(app), base_url="http://app")
 
 
@@ -173,8 +177,8 @@ def test_a_guard_that_is_misused_says_so(rolecall):
         guard.require(lambda: "a view")
     with pytest.raises(TypeError, match="needs a permission"):
         guard.require(organization="{org}")
-    with pytest.raises(fastapi.exceptions.FastAPIError):  # uncalled, it would be a dependency that checks nothing
-        fastapi.FastAPI().get("/", dependencies=[fastapi.Depends(for_fastapi.Guard(rolecall).require)])(lambda: {})
+    with pytest.raises(TypeError, match="positional-only"):
+        fastapi_application(rolecall)("/misguarded?permission=a:b&organization=acme", {})
     with flask.Flask(__name__).test_request_context(), pytest.raises(RuntimeError, match="no token"):
         _ = guard.token
 

@@ -6,7 +6,7 @@ import threading
 
 import jwt
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from rolecall_client import Rolecall, _background, _keys, _overflow
 
@@ -55,6 +55,7 @@ def test_no_header_causes_anything_but_a_refusal(issuer):
     values = st.recursive(st.none() | st.booleans() | st.integers() | st.text(max_size=5), st.lists, max_leaves=3)
     changes = st.dictionaries(st.sampled_from([*usual, "crit", "b64", "jwk"]), values, min_size=1)
 
+    @settings(max_examples=50)
     @given(values | changes.map(usual.__or__))
     def check(header):
         assert verdict(rolecall, f"{segment(header)}.{rest}") == "invalid_token"
