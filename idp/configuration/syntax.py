@@ -121,6 +121,9 @@ def _explained(error: yaml.MarkedYAMLError, source: str) -> BadFile:
     line = mark.line + 1 if mark else 1
     if mark and source[mark.index : mark.index + 1] == "\t":
         return bad_line(line, "There is a tab here. YAML is laid out with spaces.")
+    if pasted := re.search(r"^ *\xa0|^ *-\xa0|\xa0:|:\xa0", source, re.MULTILINE):
+        if (pasted_line := source.count("\n", 0, pasted.start()) + 1) in (line - 1, line):
+            return bad_line(pasted_line, "There is a no-break space here. Replace it with a plain one.")
     context = f" ({error.context}, from line {opening.line + 1})" if opening else ""
     return bad_line(line, f"This is not valid YAML: {error.problem}{context}.")
 

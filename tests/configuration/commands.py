@@ -37,8 +37,8 @@ def export(tenant):
 
 
 def trace(tenant):
-    """The change number and the audit log. Every change moves both."""
-    return tenant.server.runtime.find_tenant(tenant.slug).rev, [event["id"] for event in tenant.events()]
+    """The change number and the newest audit event. Every change moves both."""
+    return tenant.server.runtime.find_tenant(tenant.slug).rev, tenant.api.get("/audit-events", limit=1)["data"]
 
 
 def refusal(tenant, file, *options):

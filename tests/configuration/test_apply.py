@@ -46,7 +46,7 @@ def test_the_example_is_applied_once_and_its_secret_works(server, tenant):
         statuses = [http.post(url, data={"token": "x"}, auth=(client_id, each)).status_code for each in (secret, "x")]
     assert statuses == [200, 401]
 
-    before, exported = trace(tenant), server.run("export", "--tenant", tenant.slug).stdout
+    before, exported = trace(tenant), export(tenant)
     assert apply(tenant, EXAMPLE) == apply(tenant, exported) == UNCHANGED
     assert trace(tenant) == before
     assert not re.search(f"{secret}|tenant_admin|user:read|[0-9a-f]{{8}}-[0-9a-f]{{4}}-", exported)

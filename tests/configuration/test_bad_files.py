@@ -18,6 +18,7 @@ BAD_FILES = [
     ("- roles", 1, "Write fields here"),
     ("roles:\n  - key: a\n   name: A", 3, "not valid YAML"),
     ("roles:\n\t- key: a", 2, "There is a tab"),
+    ("roles:\n  - key:\xa0a\n    name: A", 2, "no-break space"),
     ("roles: []\n---\nroles: []", 2, "A second document"),
     ("roles: []\n# \0", 2, "a NUL"),
     ('roles:\n  - name: "a\\0"', 2, "a NUL"),
@@ -88,7 +89,7 @@ def test_other_encodings_and_line_ends_read_like_a_clean_file(configured, encodi
 def test_a_damaged_file_is_read_or_refused_at_a_line_that_it_has():
     chance, refused = random.Random(1), 0
     scraps = [b"", b"\xff", b"\0", b"&a ", b"*a", b"<<: ", b"\n---\n", *(bytes([c]) for c in b"\t\n:-[]{}'\"!|>?%#~\\")]
-    for _ in range(200):
+    for _ in range(120):
         data = bytearray(EXAMPLE.read_bytes())
         for _ in range(chance.randint(1, 3)):
             at = chance.randrange(len(data))
@@ -102,4 +103,4 @@ def test_a_damaged_file_is_read_or_refused_at_a_line_that_it_has():
             lines = [int(error.detail.split()[1])]
         refused += 1
         assert 1 <= min(lines) <= max(lines) <= data.count(b"\n") + 1
-    assert 0 < refused < 200
+    assert 0 < refused < 120

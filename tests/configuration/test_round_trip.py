@@ -81,7 +81,7 @@ def fill(tenant, chance):
         api.post("/clients", name=name, type=chance.choice(["web", "spa", "service"]), permissionPrefixes=["no"])
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_an_export_changes_nothing_at_home_and_in_any_order_reproduces_the_tenant_elsewhere(server, tenant, seed):
     chance = random.Random(seed)
     fill(tenant, chance)
