@@ -1,9 +1,20 @@
-"""Pages through the principals that might have access somewhere, without reading all who do."""
+"""Pages through the principals that might have access somewhere, without loading all who do."""
 
 from collections.abc import Collection
 from typing import Any
 
-from sqlalchemy import ColumnElement, CompoundSelect, Integer, Select, String, bindparam, select, union
+from sqlalchemy import (
+    ColumnElement,
+    CompoundSelect,
+    Integer,
+    Select,
+    String,
+    bindparam,
+    literal_column,
+    or_,
+    select,
+    union,
+)
 
 from idp.access.models import Assignment, DefaultRole, Grant
 from idp.directory.models import USER, GroupMember, Membership, Principal
@@ -15,14 +26,17 @@ _AFTER, _LIMIT = bindparam("after", type_=String), bindparam("limit", type_=Inte
 
 
 def _next(holder: ColumnElement[Any], *conditions: ColumnElement[bool]) -> Select[Any]:
-    ids = select(holder.label("id")).where(holder > _AFTER, *conditions).distinct().order_by(holder).limit(_LIMIT)
+    # Given the bare column, SQLite saves the sort by walking all of the tenant's rows in order.
+    id = holder.concat(literal_column("''")).label("id")
+    ids = select(id).where(id > _AFTER, *conditions).distinct().order_by(id).limit(_LIMIT)
     return select(ids.subquery().c.id)
 
 
 def _statements() -> tuple[Select[Any], CompoundSelect[Any]]:
     given, principals, grants = Assignment.__table__.c, Principal.__table__.c, Grant.__table__.c
     members, memberships, defaults = GroupMember.__table__.c, Membership.__table__.c, DefaultRole.__table__.c
-    assigned = (given.tenant_id == THIS_TENANT, among(given.scope_id, _SCOPES), among(given.role_id, _ROLES))
+    live = or_(given.expires_at.is_(None), given.expires_at > bindparam("now"))
+    assigned = (given.tenant_id == THIS_TENANT, among(given.scope_id, _SCOPES), among(given.role_id, _ROLES), live)
     with_default = select(defaults.organization_id).where(
         defaults.tenant_id == THIS_TENANT, among(defaults.organization_id, _SCOPES), among(defaults.role_id, _ROLES)
     )
@@ -46,4 +60,4 @@ def of_kind(
 ) -> list[str]:
     """The next ids, in order, of those who have one of these roles, or any grant, at one of these scopes."""
     parameters = {"kind": kind, "roles": list(role_ids), "scopes": list(scope_ids), "after": after, "limit": limit}
-    return [row.id for row in uow.fetch(_USERS if kind == USER else _OTHERS, **parameters)]
+    return [row.id for row in uow.fetch(_USERS if kind == USER else _OTHERS, now=uow.now, **parameters)]

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from sqlalchemy import CTE, ColumnElement, Integer, bindparam, select
+from sqlalchemy import CTE, ColumnElement, Integer, bindparam, literal_column, select
 
 from idp.directory.models import Scope
 from idp.directory.places import ORGANIZATION
@@ -34,11 +34,14 @@ _owners = _by_slug.correlate(None).union(select(_scopes.id).where(_IN_TENANT, am
 _owned = _descent(_scopes.id.in_(_owners), _scopes.type != ORGANIZATION).c
 _OWNED = select(_owned.id).where(among(_owned.type, _TYPES), among(_owned.key, _KEYS))
 
-_OF_TYPE = select(_scopes.id).where(_IN_TENANT, _scopes.type == bindparam("type"), _scopes.id > bindparam("after"))
+# Given the bare id, SQLite saves the sort by walking all of the tenant's scopes in order.
+_id = _scopes.id.concat(literal_column("''")).label("id")
+_OF_TYPE = select(_id).where(_IN_TENANT, _scopes.type == bindparam("type"), _id > bindparam("after"))
 _under = _descent(among(_scopes.id, _IDS)).c
 _UNDER = select(_under.id).where(_under.type == bindparam("type"), _under.id > bindparam("after"))
-_PAGE_ANYWHERE = _OF_TYPE.order_by(_scopes.id).limit(_LIMIT)
-_PAGE_UNDER = _UNDER.union(_OF_TYPE.where(_scopes.shared)).order_by("id").limit(_LIMIT)
+_PAGE_ANYWHERE = _OF_TYPE.order_by(_id).limit(_LIMIT)
+_PAGE_UNDER = _UNDER.order_by(_under.id).limit(_LIMIT)
+_PAGE_UNDER_OR_SHARED = _UNDER.union(_OF_TYPE.where(_scopes.shared)).order_by("id").limit(_LIMIT)
 
 
 def with_keys(uow: UnitOfWork, keys: Collection[Key]) -> set[str]:
@@ -59,9 +62,10 @@ def with_keys_in(uow: UnitOfWork, keys: Collection[Key], owners: Collection[str]
     return {row.id for row in (owned if len(some) > most else some)}
 
 
-def of_type(uow: UnitOfWork, type_: str, under: Collection[str], after: str, limit: int) -> list[str]:
-    """The next ids, in order, of that type's scopes that are at or under these, or are shared."""
-    statement = _PAGE_ANYWHERE if uow.tenant_id in under else _PAGE_UNDER
+def of_type(uow: UnitOfWork, type_: str, under: Collection[str], or_shared: bool, after: str, limit: int) -> list[str]:
+    """The next ids, in order, of that type's scopes that are at or under these."""
+    narrowed = _PAGE_UNDER_OR_SHARED if or_shared else _PAGE_UNDER
+    statement = _PAGE_ANYWHERE if uow.tenant_id in under else narrowed
     return [row.id for row in uow.fetch(statement, type=type_, ids=list(under), after=after, limit=limit)]
 
 

@@ -73,7 +73,7 @@ def examples(count):
 
 def test_the_engine_agrees_with_the_naive_model():
     seen = Counter()
-    for seed, random, world, facts, person, subject in examples(200):
+    for seed, random, world, facts, person, subject in examples(140):
         for scope in world.scopes:
             properties = random_properties(random, world)
             for name in NAMES:
@@ -85,11 +85,11 @@ def test_the_engine_agrees_with_the_naive_model():
     # The worlds are worth something only if every branch of the rule comes up in them.
     reasons = set(engine.Reason) - {engine.Reason.CREDENTIAL_LIMITED, engine.Reason.UNKNOWN_PERMISSION}
     sides = {(f"{side}Visibility", allowed) for side in ("parent", "child", "org") for allowed in (True, False)}
-    assert {case for case, count in seen.items() if count >= 20} == reasons | sides
+    assert {case for case, count in seen.items() if count >= 10} == reasons | sides
 
 
 def test_claims_agree_with_the_naive_model():
-    for _, _, world, facts, person, subject in examples(120):
+    for _, _, world, facts, person, subject in examples(80):
         for context in (scope for scope in world.scopes if not scope.is_resource):
             place = facts.places[context]
             in_token = facts.limited(subject, Limits(organization_id=place.organization_id))

@@ -29,6 +29,11 @@ def test_a_scope_by_id_slug_path_or_key(provider):
         assert judged_at(provider, resource) == expected, resource
 
 
+def test_a_resource_search_can_keep_to_one_organizations_own(provider):
+    for whose, expected in (("north", {provider.north.staging}), ("provider", set()), ("nowhere", set())):
+        assert provider.ask.where(provider.staff, "case:read", thing("environment", organization=whose)) == expected
+
+
 def test_a_key_may_look_like_an_id(provider):
     key = new_id()
     report = provider.tenant.scope("report", key, parentId=provider.north.id)
@@ -47,6 +52,13 @@ def test_an_unregistered_resource_is_judged_at_its_scope_else_its_organization_e
     assert judged_at(provider, thing("case", "7", organization="north")) == north.id
     assert judged_at(provider, thing("case", "7")) == provider.tenant.id
     assert judged_at(provider, thing("playbook", "phishing", scope=north.id)) == provider.playbook
+
+
+def test_a_customer_cannot_capture_anothers_resource_by_registering_its_key(provider):
+    provider.tenant.scope("invoice", "42", parentId=provider.south.id)
+    norths = {"type": "invoice", "id": "42", "scope": provider.north.staging}
+    assert not provider.ask.allows(provider.south.analyst, "case:read", thing(**norths))
+    assert provider.ask.allows(provider.north.analyst, "case:read", thing(**norths, organization="north"))
 
 
 def test_a_scope_that_is_not_there_never_falls_back_to_the_tenant(server, provider):

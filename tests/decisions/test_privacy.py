@@ -22,6 +22,7 @@ def test_anyone_may_ask_about_themselves_and_nobody_else(provider, member):
     ask, me = member
     assert ask.allows(me, "case:read", NORTH)
     assert ask.allows(me, "run", thing("playbook", "phishing"))
+    assert ask.where(me, "run", thing("playbook")) == {provider.playbook}
     assert ask.where(me, "case:read", thing("environment")) == {provider.north.staging}
 
     about_another = question(provider.north.analyst, "case:read", NORTH)

@@ -66,7 +66,10 @@ class Explanation:
 
 
 UNKNOWN_SUBJECT = Explanation("unknown_subject", "There is no such subject. Check its type and its id.")
-UNKNOWN_RESOURCE = Explanation("unknown_resource", "There is no such tenant, organization or scope.")
+UNKNOWN_RESOURCE = Explanation(
+    "unknown_resource",
+    "There is no such tenant, organization or scope, or the resource is not in the one that is named.",
+)
 
 _SENTENCES = {
     Reason.GRANTED: "{holding} gives '{name}' on {target}.",

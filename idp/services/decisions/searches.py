@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import reduce
 from itertools import islice
 from typing import Generic, TypeVar
 
@@ -10,6 +11,7 @@ from idp.access.conditions import Properties
 from idp.access.permissions import Can, Permission, qualified
 from idp.access.subjects import Subject
 from idp.directory import scope_search, tree
+from idp.directory.boundaries import CHILD, Level
 from idp.directory.places import ORGANIZATION, TENANT, Place
 from idp.services.context import Context
 from idp.services.decisions.questions import Resource, Who
@@ -73,9 +75,11 @@ def resources(ctx: Context, who: Who, action: str, resource: Resource, window: W
     owner = Targets(ctx, view, loaded.places).owner(owner_name) if owner_name else ctx.authority.root
     if subject is None or permission is None or owner is None:
         return Found([])
-    starts = _overlap(_starts(ctx, subject, permission, resource.properties), [owner])
+    needs = [(subject, permission, resource.properties)]
     if not is_self:
-        starts = _overlap(starts, _starts(ctx, ctx.authority.subject, ctx.rules.vocabulary[Can.READ_DECISIONS], {}))
+        needs.append((ctx.authority.subject, ctx.rules.vocabulary[Can.READ_DECISIONS], {}))
+    under = {each.id for each in reduce(_overlap, (_starts(ctx, *need) for need in needs), [owner])}
+    or_shared = any(_may_reach_up(holder, needed) for holder, needed, _ in needs)
 
     def permitted(ids: list[str]) -> Iterator[Place]:
         places = tree.load(ctx.uow, ids)
@@ -84,8 +88,7 @@ def resources(ctx: Context, who: Who, action: str, resource: Resource, window: W
             if in_view and _allows(ctx, subject, permission, place, resource.properties):
                 yield place
 
-    under = {each.id for each in starts}
-    batches = _batches(lambda *more: scope_search.of_type(ctx.uow, resource.type, under, *more), window)
+    batches = _batches(lambda *more: scope_search.of_type(ctx.uow, resource.type, under, or_shared, *more), window)
     return _page((place for ids in batches for place in permitted(ids)), window, lambda place: place.id)
 
 
@@ -114,6 +117,13 @@ def _starts(ctx: Context, subject: Subject, permission: Permission, properties: 
     scopes = {each.scope.id: each.scope for each in subject.holdings if permission.name in each.role.confers}
     found = [scope for scope in scopes.values() if _allows(ctx, anywhere, permission, scope, properties)]
     return _overlap(found, [subject.only_from]) if subject.only_from else found
+
+
+def _may_reach_up(subject: Subject, permission: Permission) -> bool:
+    ways_out = (engine.Crossing(each.scope, CHILD) for each in subject.holdings if each.scope.is_organization)
+    return permission.level <= Level.USAGE and (
+        subject.only_from is not None or any(way.admits(permission) for way in ways_out)
+    )
 
 
 def _overlap(these: list[Place], those: list[Place]) -> list[Place]:

@@ -48,7 +48,14 @@ class Targets:
                 return exact
             if resource.scope or resource.organization:
                 return None  # saying that it is in one's own scope must not open another's resource
-        return self._by_name(resource) or self._seen(self._stand_in(resource))
+        stand_in = self._seen(self._stand_in(resource))
+        named = self._by_name(resource)
+        if not named:
+            return stand_in
+        if resource.scope and not resource.organization:
+            # Or one customer could register a key, and so decide who may use another's resource of that name.
+            named = [place for place in named if stand_in and _in_line(place.owner, stand_in.owner)]
+        return _only(named)
 
     def owner(self, reference: str) -> Place | None:
         """An organization by id or slug, or the tenant by id."""
@@ -61,22 +68,14 @@ class Targets:
         is_right = place and place.is_organization and (":" not in resource.id or _has_path(place, resource.id.lower()))
         return place if is_right else None
 
-    def _by_name(self, resource: Resource) -> Place | None:
+    def _by_name(self, resource: Resource) -> list[Place]:
         found = [place for key in _keys(resource) for place in self._by_key[resource.type, key]]
         if resource.organization:
             owner = self.owner(resource.organization)
             found = [place for place in found if place.owner is owner]
         found = [each for each in found if each.key == resource.id or _has_path(each, resource.id)]
         seen = list(filter(self._sees, found))
-        seen = [place for place in seen if place.path == resource.id] or seen
-        if len(seen) > 1:
-            raise Unreadable(
-                "Several resources of this type have this key. "
-                "Use the id or the path, or say whose it is in 'properties.organization'.",
-                code="ambiguous",
-                field="resource.id",
-            )
-        return seen[0] if seen else None
+        return [place for place in seen if place.path == resource.id] or seen
 
     def _stand_in(self, resource: Resource) -> Place | None:
         if resource.scope:
@@ -85,6 +84,21 @@ class Targets:
 
     def _seen(self, place: Place | None) -> Place | None:
         return place if place and (place is self._root or self._sees(place)) else None
+
+
+def _only(places: list[Place]) -> Place | None:
+    if len(places) > 1:
+        raise Unreadable(
+            "Several resources of this type have this key. "
+            "Use the id or the path, or say whose it is in 'properties.organization'.",
+            code="ambiguous",
+            field="resource.id",
+        )
+    return places[0] if places else None
+
+
+def _in_line(one: Place, other: Place) -> bool:
+    return one.contains(other) or other.contains(one)
 
 
 def _has_path(place: Place, path: str) -> bool:
