@@ -4,8 +4,11 @@ import importlib
 import logging
 import pkgutil
 import threading
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from datetime import timedelta
+from functools import partial
 from typing import TypeVar
 
 from idp.app import work
@@ -23,16 +26,40 @@ HANDLERS: dict[str, tuple[Handler, int]] = {
 CHORES: list[Callable[[Runtime], None]] = [chore for module in _MODULES for chore in getattr(module, "CHORES", ())]
 
 _POLL_SECONDS = 1
+_MOST_PER_LANE = 4
+_REST_SECONDS = 1
 _CHORE_INTERVAL = timedelta(minutes=5)
 
 log = logging.getLogger(__name__)
+
+
+class _Slots:
+    """Counts the messages of one kind that this process is sending, and keeps any lane from taking every slot."""
+
+    def __init__(self, most: int) -> None:
+        self._most = most
+        self._taken = Counter[str]()
+        self._lock = threading.Lock()
+
+    def take(self, lane: str) -> bool:
+        with self._lock:
+            total, own = self._taken.total(), self._taken[lane]
+            # Half of the slots are kept for lanes that have none yet.
+            if total >= self._most or (lane and own and (own >= _MOST_PER_LANE or total >= self._most // 2)):
+                return False
+            self._taken[lane] += 1
+            return True
+
+    def release(self, lane: str) -> None:
+        with self._lock:
+            self._taken -= Counter([lane])
 
 
 class Jobs:
     def __init__(self, runtime: Runtime) -> None:
         self._runtime = runtime
         self._stopping = threading.Event()
-        self._slots = {kind: threading.BoundedSemaphore(most) for kind, (_, most) in HANDLERS.items()}
+        self._slots = {kind: _Slots(most) for kind, (_, most) in HANDLERS.items()}
         self._threads = [threading.Thread(target=loop, daemon=True) for loop in (self._send_loop, self._chore_loop)]
 
     def start(self) -> None:
@@ -59,30 +86,54 @@ class Jobs:
                 _guarded(chore, self._runtime)
 
     def _start_due(self, kind: str) -> None:
+        """Starts one message of each lane, so that lanes take turns however long they are."""
+        for lane in outbox.due_lanes(self._runtime.database, kind):
+            if not self._stopping.is_set() and self._slots[kind].take(lane):
+                _guarded(partial(self._start_next, kind), lane)
+
+    def _start_next(self, kind: str, lane: str) -> None:
         """Each message gets a thread, so that a slow receiver delays no other."""
-        while not self._stopping.is_set() and self._slots[kind].acquire(blocking=False):
-            delivery = None
-            try:
-                delivery = outbox.claim_next(self._runtime.database, self._runtime.vault, kind)
-            finally:
-                if delivery is None:
-                    self._slots[kind].release()
-            if delivery is None:
-                return
-            threading.Thread(target=_guarded, args=(self._send, delivery), daemon=True).start()
+        started = False
+        try:
+            if delivery := outbox.claim_next(self._runtime.database, self._runtime.vault, kind, lane):
+                threading.Thread(target=_guarded, args=(self._send, delivery), daemon=True).start()
+                started = True
+                self._runtime.outbox_filled.set()
+        finally:
+            if not started:
+                self._slots[kind].release(lane)
 
     def _send(self, delivery: Delivery) -> None:
         try:
-            HANDLERS[delivery.kind][0](self._runtime, delivery)
+            with self._keeping_lease(delivery):
+                HANDLERS[delivery.kind][0](self._runtime, delivery)
         except Exception as error:
             again = outbox.retry_later(self._runtime.database, delivery)
             outcome = "It will be tried again" if again else "That was the last attempt"
             log.warning("Sending %s %s failed: %s. %s.", delivery.kind, delivery.id, error, outcome)
+            if delivery.lane:
+                self._stopping.wait(_REST_SECONDS)  # or a long lane that fails at once would keep the database busy
         else:
             outbox.finish(self._runtime.database, delivery)
         finally:
-            self._slots[delivery.kind].release()
+            self._slots[delivery.kind].release(delivery.lane)
             self._runtime.outbox_filled.set()
+
+    @contextmanager
+    def _keeping_lease(self, delivery: Delivery) -> Iterator[None]:
+        done = threading.Event()
+
+        def keep() -> None:
+            while not done.wait(outbox.LEASE.total_seconds() / 3):
+                _guarded(partial(outbox.renew, self._runtime.database), delivery)
+
+        keeper = threading.Thread(target=keep, daemon=True)
+        keeper.start()
+        try:
+            yield
+        finally:
+            done.set()
+            keeper.join()
 
 
 def _guarded(job: Callable[[Argument], None], argument: Argument) -> None:

@@ -37,6 +37,10 @@ def is_allowed(address: Address, allowed: Iterable[Network]) -> bool:
     return any(address in network for network in allowed) or _is_public(address)
 
 
+def refusal_of(host: str) -> str:
+    return f"{host} is not a public address. To allow it, add its range to ROLECALL_OUTBOUND_ALLOW."
+
+
 def _is_public(address: Address) -> bool:
     if isinstance(address, IPv6Address):
         inner = (
@@ -79,7 +83,7 @@ def _resolve(host: str, port: int, allowed: tuple[Network, ...]) -> str:
     found = [parse_address(str(entry[4][0])) for entry in socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)]
     usable = sorted((each for each in found if each and is_allowed(each, allowed)), key=lambda each: each.version)
     if not usable:
-        raise OutboundError(f"{host} is not a public address. To allow it, add its range to ROLECALL_OUTBOUND_ALLOW.")
+        raise OutboundError(refusal_of(host))
     return str(usable[0])
 
 

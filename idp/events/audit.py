@@ -7,11 +7,17 @@ from typing import Any
 
 from idp.core.clock import rfc3339
 from idp.core.ids import new_id
+from idp.core.text import camel_case
 from idp.events.models import AuditEvent
 from idp.events.types import Event
 from idp.storage.unit_of_work import UnitOfWork
 
 Details = Mapping[str, Any]
+
+FIELDS = (
+    *("id", "created_at", "event_type", "actor_type", "actor_id", "actor_name"),
+    *("target_type", "target_id", "target_name", "organization_id", "before", "after", "ip_address", "request_id"),
+)
 
 
 @dataclass(frozen=True)
@@ -42,9 +48,11 @@ def record(
     organization_id: str | None = None,
     before: Details | None = None,
     after: Details | None = None,
-) -> None:
+) -> str:
+    """Returns the event's id."""
+    event_id = new_id()
     row = {
-        "id": new_id(),
+        "id": event_id,
         "created_at": uow.now,
         "event_type": event.value,
         "actor_type": actor.type,
@@ -60,6 +68,18 @@ def record(
         "request_id": origin.request_id,
     }
     uow.add_missing(AuditEvent, [row])
+    return event_id
+
+
+def document(event: AuditEvent) -> dict[str, Any]:
+    """An event as exports and webhooks carry it."""
+    return {camel_case(name): _as_json(getattr(event, name)) for name in FIELDS}
+
+
+def first_id_at(moment: datetime) -> str:
+    """Every event from that moment on has a higher id, so a search by time can use the indexes on ids."""
+    milliseconds = f"{max(int(moment.timestamp() * 1000), 0):012x}"
+    return f"{milliseconds[:8]}-{milliseconds[8:]}"
 
 
 def _as_json(value: object) -> object:

@@ -31,9 +31,11 @@ class AuditEvent(Entity):
 
 class OutboxMessage(Entity):
     __tablename__ = "outbox"
-    __table_args__ = (Index(None, "due_at"),)
+    __table_args__ = (Index(None, "kind", "lane", "due_at"),)
 
     kind: Mapped[str]
+    #: Messages for one receiver share a lane, and wait only for one another. Empty for those that have none.
+    lane: Mapped[str]
     sealed_payload: Mapped[str]
     attempts: Mapped[int] = mapped_column(default=0)
     due_at: Mapped[datetime]

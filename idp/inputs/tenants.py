@@ -43,4 +43,5 @@ class Settings(Input):
     session_lifetime = fields.Nested(SessionLifetime)
     ip_allowlist = many(Cidr(), most=200)
     direct_grants = Flag()
+    audit_retention_days = whole_number(30, 3650)
     branding = fields.Nested(Branding)

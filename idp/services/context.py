@@ -22,6 +22,8 @@ from idp.services.runtime import Runtime
 from idp.storage.unit_of_work import UnitOfWork
 from idp.tenants import keys, registry
 from idp.tenants.registry import Tenant
+from idp.webhooks import deliveries
+from idp.webhooks.audience import Audience
 
 
 class Context:
@@ -55,6 +57,11 @@ class Context:
             self.uow, self.tenant.cache_version, "keys", lambda: keys.load_keyring(self.uow, self.runtime.vault)
         )
 
+    @cached_property
+    def audience(self) -> Audience:
+        """The webhooks as they are when the transaction first records something."""
+        return Audience(self.uow)
+
     def registration(self, client_id: str) -> clients.Registration | None:
         return self.runtime.cache.get(
             self.uow, self.tenant.cache_version, ("client", client_id), lambda: clients.load(self.uow, client_id)
@@ -79,22 +86,30 @@ class Context:
         before: Details | None = None,
         after: Details | None = None,
         actor: Party | None = None,
-    ) -> None:
-        """`at` is the organization, or the tenant's root, whose log this belongs in: by default, the target's."""
+    ) -> str:
+        """`at` is the organization, or the tenant's root, whose log this belongs in: by default, the target's.
+
+        Returns the event's id. The webhooks that want the event get it if this transaction commits.
+        """
         if isinstance(target, Principal):
             at, target = at or target.home_id, party_of(target)
         elif isinstance(target, Place):
             at, target = at or target.owner.id, Party(target.type, target.id, target.name)
-        audit.record(
+        organization_id = None if at == self.tenant.id else at
+        event_id = audit.record(
             self.uow,
             event,
             actor=actor or self.caller.party,
             target=target,
             origin=self.caller.origin,
-            organization_id=None if at == self.tenant.id else at,
+            organization_id=organization_id,
             before=before,
             after=after,
         )
+        for webhook_id in self.audience.of(event, organization_id):
+            deliveries.queue(self.uow, self.runtime.vault, webhook_id, event_id, event)
+            self.filled_outbox = True
+        return event_id
 
     def send_later(self, kind: str, payload: Mapping[str, Any]) -> None:
         outbox.enqueue(self.uow, self.runtime.vault, kind, payload)

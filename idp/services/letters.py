@@ -37,6 +37,31 @@ ADDRESS_VERIFICATION = Letter(
     "Confirm that {{email}} is your address at {{tenant}}:\n{{link}}\n\n"
     "The link works once, until {{expires}}. If you didn't ask for it, ignore this mail.\n",
 )
+ACCESS_REQUESTED = Letter(
+    "access_requested",
+    "{{requester}} asks for the role {{role}}",
+    "{{requester}} asks for the role {{role}} in {{scope}}, {{duration}}.\n\n"
+    "Their reason, in their own words: {{reason}}\n\n"
+    "Approve or reject the request:\n{{link}}\n",
+)
+ACCESS_APPROVED = Letter(
+    "access_approved",
+    "Your request for the role {{role}} was approved",
+    "{{approver}} approved your request. You have the role {{role}} in {{scope}}, {{duration}}.\n\n"
+    "See your access:\n{{link}}\n",
+)
+ACCESS_REJECTED = Letter(
+    "access_rejected",
+    "Your request for the role {{role}} was rejected",
+    "{{approver}} rejected your request for the role {{role}} in {{scope}}.\n\n"
+    "Their reason: {{reason}}\n\n"
+    "See your access:\n{{link}}\n",
+)
+REVIEW_OPENED = Letter(
+    "review_opened",
+    "Access review: {{review}}",
+    "The access review {{review}} has begun in {{scope}}. Due: {{due}}.\n\nKeep or revoke each item:\n{{link}}\n",
+)
 
 
 def send(ctx: Context, letter: Letter, to: str, **values: str | datetime) -> None:

@@ -31,6 +31,8 @@ def update(ctx: Change, **values: Any) -> Settings:
         "session_lifetime", {}
     ):
         raise Invalid("idleSeconds can't be longer than absoluteSeconds.", field="sessionLifetime")
+    if new.audit_retention_days < old.audit_retention_days:
+        ctx.authority.require_tenant_admin("shorten the audit log's retention")
     address = ctx.caller.origin.ip_address
     if address and ctx.caller.tenant_id == ctx.tenant.id and not new.admits(address):
         raise Conflict(

@@ -9,6 +9,7 @@ from idp.services.callers import Caller
 from idp.services.context import Change, Context
 from idp.services.impact import Impact
 from idp.services.runtime import Runtime
+from idp.storage.unit_of_work import UnitOfWork
 from idp.tenants import registry
 from idp.tenants.registry import Tenant
 
@@ -31,6 +32,15 @@ def reading(runtime: Runtime, tenant: Tenant, caller: Caller) -> Iterator[Contex
 
 
 @contextmanager
+def reading_on(earlier: Context) -> Iterator[Context]:
+    """A further short read for the same caller, so that a long download holds no transaction."""
+    runtime, caller = earlier.runtime, earlier.caller
+    with runtime.database.read(earlier.tenant.id) as uow:
+        _check_current(uow, caller)
+        yield Context(runtime, uow, registry.current(uow), caller)
+
+
+@contextmanager
 def recording(runtime: Runtime, tenant: Tenant, caller: Caller) -> Iterator[Context]:
     """A write that changes nobody's access, such as a sign-in, and so doesn't wait for the tenant's changes."""
     with runtime.database.write(tenant.id) as uow:
@@ -46,14 +56,18 @@ def changing(
     """`force` lets a tenant's admin leave an organization without an admin."""
     with runtime.database.write(tenant.id) as uow:
         change = Change(runtime, uow, registry.bump(uow), caller, is_preview=preview)
-        if not caller.is_current(uow.in_tenant(caller.tenant_id or tenant.id)):
-            raise Unauthenticated("The credential is no longer valid.")
+        _check_current(uow, caller)
         forced = force and change.authority.is_tenant_admin
         yield change
         impact = _settle(change, forced)
         if preview:
             raise Previewed(impact)
     _wake_jobs(change)
+
+
+def _check_current(uow: UnitOfWork, caller: Caller) -> None:
+    if not caller.is_current(uow.in_tenant(caller.tenant_id or uow.tenant_id)):
+        raise Unauthenticated("The credential is no longer valid.")
 
 
 def _settle(change: Change, forced: bool) -> Impact:

@@ -32,6 +32,7 @@ class Branding:
 class Settings:
     mfa_policy: Literal["required", "optional"] = "required"
     direct_grants: bool = True
+    audit_retention_days: int = 365
     ip_allowlist: list[str] = field(default_factory=list)
     password_policy: PasswordPolicy = PasswordPolicy()
     session_lifetime: SessionLifetime = SessionLifetime()

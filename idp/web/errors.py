@@ -5,12 +5,13 @@ import re
 from collections.abc import Callable
 
 from flask import Flask, Response, current_app, make_response, render_template, request
-from sqlalchemy.exc import InterfaceError, OperationalError
+from sqlalchemy.exc import InterfaceError, OperationalError, SQLAlchemyError
 from sqlalchemy.exc import TimeoutError as PoolTimeout
 from werkzeug.exceptions import HTTPException, MethodNotAllowed, RequestEntityTooLarge
 
 from idp.core import limits
 from idp.core.errors import Refusal, Throttled, TooLarge, Unavailable
+from idp.services import refused_calls
 from idp.web import current
 
 Format = Callable[[Refusal], Response]
@@ -31,6 +32,7 @@ def use_format(app: Flask, path_pattern: str, render: Format) -> None:
 
 def respond(error: Exception) -> Response:
     refusal = _as_refusal(error)
+    note(refusal)
     formats = current_app.extensions.get("error_formats", [])
     render: Format = next((render for pattern, render in formats if pattern.match(request.path)), _page)
     response = render(refusal)
@@ -39,6 +41,18 @@ def respond(error: Exception) -> Response:
     if isinstance(error, MethodNotAllowed):
         response.headers["Allow"] = ", ".join(sorted(error.valid_methods or ()))
     return response
+
+
+def note(refusal: Refusal) -> None:
+    """Puts a refused admin call in the audit log. A page that shows a refusal itself calls this too."""
+    if request.url_rule is None or not refused_calls.is_notable(current.caller(), refusal):
+        return
+    # A page's path may hold a link's secret, so only its pattern is kept.
+    path = request.path if request.path.startswith("/api/") else request.url_rule.rule
+    try:
+        refused_calls.record(current.runtime(), current.tenant(), current.caller(), refusal, request.method, path)
+    except (Refusal, SQLAlchemyError):
+        log.exception("The refusal of request %s could not be recorded", current.request_id())
 
 
 def _as_refusal(error: Exception) -> Refusal:

@@ -1,0 +1,66 @@
+"""The people who decide requests and reviews: who they are, and what they may not decide."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from datetime import datetime
+
+from sqlalchemy import select
+
+from idp.access import engine, holders
+from idp.access.models import Assignment, DefaultRole, Grant
+from idp.access.permissions import Can
+from idp.authn import throttle
+from idp.core.errors import Throttled
+from idp.directory.models import SERVICE_ACCOUNT, Group, Principal
+from idp.directory.places import Place
+from idp.services import guards, letters
+from idp.services.callers import Caller, party_of
+from idp.services.context import Context
+from idp.storage.expressions import among
+
+_MOST_TOLD = 50
+#: For one person in one window of the throttle, however many others ask.
+_MOST_MAILS = 20
+
+
+def tell(ctx: Context, place: Place, letter: letters.Letter, **values: str | datetime) -> None:
+    """Mails those with `workflow:write` there, the nearest first, but not the caller."""
+    for _, (user_id, address) in zip(range(_MOST_TOLD), _mailable(ctx, place), strict=False):
+        with suppress(Throttled):
+            throttle.charge(ctx.uow, ctx.runtime.vault, throttle.Bucket(f"approver mail {user_id}", _MOST_MAILS))
+            letters.send(ctx, letter, address, **values)
+
+
+def is_own(ctx: Context, principal: Principal) -> bool:
+    """Is this the caller, or a group of theirs? A service account that calls counts as whoever made its key."""
+    is_theirs = isinstance(principal, Group) and guards.receivers(ctx, principal).include_caller
+    if is_theirs or ctx.is_caller(principal.id):
+        return True
+    if ctx.caller.party.type != SERVICE_ACCOUNT:
+        return False
+    account = ctx.uow.find(Principal, Principal.id == ctx.caller.id)
+    theirs = Context(ctx.runtime, ctx.uow, ctx.tenant, Caller(party_of(principal), tenant_id=ctx.tenant.id))
+    return account is not None and guards.receivers(theirs, account).include_caller
+
+
+def _mailable(ctx: Context, place: Place) -> Iterator[tuple[str, str]]:
+    permission, seen = ctx.rules.vocabulary[Can.WRITE_WORKFLOWS], {ctx.caller.id or ""}
+    for scope in reversed(place.lineage):
+        ids = sorted(_candidates(ctx, scope.id) - seen)
+        seen.update(ids)
+        for start in range(0, len(ids), _MOST_TOLD):
+            for subject in ctx.facts(ids[start : start + _MOST_TOLD]).subjects.values():
+                if subject.verified_email and engine.decide(subject, permission, place, ctx.now, {}).allowed:
+                    yield subject.id, subject.verified_email
+
+
+def _candidates(ctx: Context, scope_id: str) -> set[str]:
+    uow = ctx.uow
+    roles = [id for id, role in ctx.rules.roles.items() if Can.WRITE_WORKFLOWS in role.confers]
+    assigned = select(Assignment.principal_id).where(Assignment.scope_id == scope_id, among(Assignment.role_id, roles))
+    by_default = select(DefaultRole.organization_id).filter_by(organization_id=scope_id)
+    return (
+        holders.behind(uow, uow.all(assigned))
+        | holders.members(uow, uow.all(by_default.where(among(DefaultRole.role_id, roles))))
+        | set(uow.all(select(Grant.user_id).where(Grant.scope_id == scope_id)))
+    )

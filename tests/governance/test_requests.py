@@ -1,0 +1,212 @@
+import re
+from datetime import datetime, timedelta
+from functools import partial
+
+import pytest
+
+from idp.services.access_requests import MOST_REQUESTS
+from tests.governance.support import until_all_is_sent
+from tests.support.api import Api
+from tests.support.browser import PASSWORD, new_address
+from tests.support.races import together
+
+REASONS = {"reject": {"reason": "No"}}
+NOWHERE = "01900000-0000-7000-8000-000000000000"
+
+
+@pytest.fixture
+def tenant(mailing_server):
+    return mailing_server.tenant(mfaPolicy="optional")
+
+
+def ask(api, role="user", **more):
+    return api.post("/access-requests", **{"requestedRoleId": role, "reason": "Quarter end"} | more)
+
+
+def path(request, action=""):
+    return f"/access-requests/{request['id']}/{action}".rstrip("/")
+
+
+def test_a_request_is_mailed_approved_and_ends_on_time(tenant, travel):
+    mailboxes, role = tenant.server.mailboxes, tenant.role("invoice:approve", name="Payer")
+    asker, approver = tenant.actor(), tenant.actor(tenant.role("workflow:write"))
+    request = ask(asker, role, durationSeconds=120, reason="Quarter end\nBcc: x@example.com {{link}}")
+    assert request["status"] == "pending"
+    mail = mailboxes.wait_for(approver.person.email)
+    assert mail["Subject"] == f"{asker.person.email} asks for the role Payer"
+    assert "for 2 minutes" in mail.get_content()
+    assert "Quarter end Bcc: x@example.com {{link}}" in mail.get_content()
+    assert approver.ids("/access-requests/pending-approvals") == {request["id"]}
+
+    preview = approver.expect([200], "POST", path(request, "approve"), dryRun=True)
+    assert preview["gained"] == [{"userId": asker.id, "scopeId": tenant.id, "permissions": ["invoice:approve"]}]
+    approved = approver.post(path(request, "approve"))
+    assert (approved["status"], approved["decidedById"]) == ("approved", approver.id)
+    ends = datetime.fromisoformat(approved["expiresAt"])
+    assert ends - datetime.fromisoformat(approved["decidedAt"]) == timedelta(seconds=120)
+    assert "approved" in mailboxes.wait_for(asker.person.email)["Subject"]
+    assert approver.ids("/access-requests/pending-approvals") == set()
+    (event,) = tenant.events("user.role_changed", targetId=asker.id)
+    assert (event["actorId"], event["after"]["roleId"]) == (approver.id, role)
+
+    application = tenant.application()
+    tokens = application.sign_in(asker.person)
+    claims = application.claims(tokens)
+    assert claims["permissions"] == ["invoice:approve"]
+    assert claims["exp"] <= ends.timestamp()
+    travel(seconds=121)
+    assert tenant.permissions(asker.id) == []
+    assert application.introspect(tokens["access_token"]) == {"active": False}
+    assert application.refresh(tokens)["permissions"] == []
+
+
+def test_rejecting_and_cancelling_decide_once_and_give_nothing(tenant):
+    asker, bystander = tenant.actor(), tenant.machine()
+    first = ask(asker)
+    assert asker.refusal("POST", "/access-requests", requestedRoleId="user", reason="x") == (409, "already_requested")
+    assert asker.refusal("PATCH", path(first), durationSeconds=5) == (422, "invalid")
+    assert asker.patch(path(first), reason="Year end")["reason"] == "Year end"
+    assert tenant.api.refusal("POST", path(first, "reject")) == (422, "invalid")
+    assert tenant.api.refusal("POST", path(first, "cancel")) == (403, "forbidden")
+    for method, action in (("GET", ""), ("DELETE", ""), ("POST", "approve"), ("POST", "cancel")):
+        assert bystander.refusal(method, path(first, action)) == (403, "forbidden")
+    assert bystander.list("/access-requests") == []
+
+    tenant.api.post(path(first, "reject"), reason="Not this quarter")
+    assert "Not this quarter" in tenant.server.mailboxes.wait_for(asker.person.email).get_content()
+    second = ask(asker)
+    assert asker.post(path(second, "cancel"))["status"] == "cancelled"
+    for request in (first, second):
+        assert tenant.api.refusal("POST", path(request, "approve")) == (409, "already_decided")
+    assert [each["status"] for each in asker.list("/access-requests")] == ["cancelled", "rejected"]
+    assert tenant.permissions(asker.id) == []
+
+    assert asker.refusal("DELETE", path(first)) == (403, "forbidden")
+    tenant.api.delete(path(first))
+    assert asker.ids("/access-requests") == {second["id"]}
+
+
+def test_the_guards_judge_the_approver_at_the_moment_of_approval(tenant):
+    asker, approver = tenant.machine(), tenant.machine(tenant.role("workflow:write"))
+    role = tenant.role("invoice:read")
+    request = ask(asker, role)
+    tenant.api.patch(f"/roles/{role}", permissions=["invoice:read", "user:delete"])
+    assert approver.refusal("POST", path(request, "approve")) == (403, "escalation")
+    tenant.api.patch(f"/roles/{role}", permissions=["invoice:read"], approved=False)
+    assert approver.refusal("POST", path(request, "approve")) == (422, "role_not_approved")
+    assert asker.get(path(request))["status"] == "pending"
+    tenant.api.patch(f"/roles/{role}", approved=True)
+    assert approver.post(path(request, "approve"))["expiresAt"] is None
+    assert [each["roleId"] for each in tenant.api.list("/assignments", principalId=asker.id)] == [role]
+
+
+def test_nobody_approves_their_own_request_even_through_a_service_account(tenant):
+    admin, robot = tenant.actor("tenant_admin"), tenant.machine("tenant_admin")
+    own_robot = Api(tenant.server.url, admin.post("/api-keys", name="Mine", serviceAccountId=robot.id)["secret"])
+    request = ask(admin)
+    assert admin.list("/access-requests/pending-approvals") == []
+    for api in (admin, own_robot):
+        assert api.refusal("POST", path(request, "approve")) == (403, "own_request")
+
+
+def test_asking_reveals_nothing_of_another_organization(tenant):
+    ours, theirs = tenant.organization(), tenant.organization()
+    their_role = tenant.role("content:read", key="their_secret", organizationId=theirs)
+    their_scope = tenant.scope("environment", "prod", parentId=theirs)
+
+    def answer(api, **body):
+        problem = api.expect([404, 422], "POST", "/access-requests", {"requestedRoleId": "user", "reason": "x"} | body)
+        return problem["status"], problem["detail"]
+
+    member = tenant.machine(organizationId=ours)
+    for api in (member, tenant.machine("user")):
+        assert answer(api, requestedRoleId=their_role) == answer(api, requestedRoleId=NOWHERE)
+        assert answer(api, scopeId=theirs) == answer(api, scopeId=their_scope) == answer(api, scopeId=NOWHERE)
+        assert "their_secret" not in answer(api, requestedRoleId="their_secre")[1]
+
+    request, stranger = ask(member), tenant.machine("tenant_admin", organizationId=theirs)
+    assert request["scopeId"] == ours
+    assert stranger.list("/access-requests") == stranger.list("/access-requests/pending-approvals") == []
+    assert stranger.refusal("POST", path(request, "approve")) == (404, "not_found")
+
+
+def test_only_active_approvers_with_verified_addresses_are_mailed(tenant):
+    parent = tenant.organization()
+    child, sibling = (tenant.organization(parentId=parent) for _ in range(2))
+    role, addresses = tenant.role("workflow:write"), {}
+
+    def approver(name, scope_id, *, by_group=False, **fields):
+        addresses[name] = new_address()
+        user_id = tenant.user(email=addresses[name], **fields)
+        tenant.assign(tenant.group(user_id) if by_group else user_id, role, scope_id)
+        return user_id
+
+    approver("here", child)
+    approver("in a group", tenant.id, by_group=True)
+    approver("unverified", child, emailVerified=False)
+    approver("beside", sibling)
+    approver("shut out", parent)
+    tenant.api.patch(f"/users/{approver('disabled', child)}", active=False)
+    tenant.api.patch(f"/organizations/{child}", policy={"parentVisibility": {"userManagement": "view_access"}})
+    ask(tenant.machine(organizationId=child))
+    until_all_is_sent(tenant)
+    assert {name for name in addresses if tenant.server.mailboxes.of(addresses[name])} == {"here", "in a group"}
+
+
+def test_asking_is_no_way_to_flood_a_mailbox(tenant):
+    approver, asker = tenant.person("tenant_admin"), tenant.machine()
+    for _ in range(MOST_REQUESTS):
+        asker.post(path(ask(asker), "cancel"))
+    assert asker.refusal("POST", "/access-requests", requestedRoleId="user", reason="x") == (429, "throttled")
+    assert ask(tenant.machine())["status"] == "pending"
+    until_all_is_sent(tenant)
+    assert len(tenant.server.mailboxes.of(approver.email)) == MOST_REQUESTS
+
+
+def test_rival_decisions_have_one_winner(cluster):
+    tenant = cluster.tenant()
+    asker = tenant.machine()
+    for _ in range(4):
+        role = tenant.role("content:read")
+        request = ask(asker, role)
+        rivals = [(tenant.api, "approve"), (tenant.api, "approve"), (tenant.api, "reject"), (asker, "cancel")]
+        answers = together(*(partial(api.send, "POST", path(request, act), REASONS.get(act)) for api, act in rivals))
+        assert sorted(each.status_code for each in answers) == [200, 409, 409, 409]
+        approved = asker.get(path(request))["status"] == "approved"
+        assert len(tenant.api.list("/assignments", roleId=role)) == approved
+        assert len(tenant.events(targetId=request["id"])) == 2
+
+
+def test_the_account_page_asks_shows_and_cancels(tenant):
+    ours, theirs = tenant.organization(name="Ours"), tenant.organization(name="Theirs")
+    tenant.role(name="Their role", organizationId=theirs)
+    role, staging = tenant.role(name="Deployer"), tenant.scope("environment", "staging", parentId=ours)
+    person = tenant.person(organizationId=ours)
+    tenant.api.patch(f"/users/{person.id}", emailVerified=True)
+    page = tenant.signed_in(person, "/account/access")
+    assert "Their" not in page.text
+
+    page = page.submit("Send request", requestedRoleId=role, scopeId=staging, duration="86400", reason=" ")
+    assert page.status == 422
+    page = page.submit("Send request", reason="<b>Release</b>")
+    assert "Deployer in staging Pending" in page.text
+    assert "for 1 day: <b>Release</b>" in page.text
+    page = page.submit("Cancel request")
+    assert "Deployer in staging Cancelled" in page.text
+
+    page = page.submit("Send request", requestedRoleId=role, reason="Again")
+    (request,) = tenant.api.list("/access-requests", status="pending")
+    tenant.api.post(path(request, "reject"), reason="Frozen")
+    page = page.submit("Cancel request")
+    assert "rejected already" in page.text
+    assert "Frozen" in page.text
+
+
+def test_an_invitation_goes_by_smtp_and_its_link_works(tenant):
+    address = new_address()
+    tenant.api.post("/invitations", email=address, role="user")
+    link = re.search(r"http://\S+", tenant.server.mailboxes.wait_for(address).get_content())[0]
+    tenant.browser().get(link).submit(name="Newcomer", password=PASSWORD)
+    (user,) = tenant.api.list("/users", q=address)
+    assert (user["emailVerified"], user["role"]) == (True, "user")
+    assert not (tenant.server.folder / "mail").exists()
