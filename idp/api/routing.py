@@ -23,6 +23,7 @@ from idp.services.context import Change
 from idp.storage.paging import Page, PageRequest
 from idp.web import current
 from idp.web.bearer import api_credential
+from idp.web.guards import Guard
 
 PREFIX = "/api/v1"
 View = Callable[..., Any]
@@ -72,8 +73,9 @@ class Routes(flask_smorest.Blueprint):  # type: ignore[misc]
 
     ARGUMENTS_PARSER = _Parser()
 
-    def __init__(self, name: str, description: str, prefix: str = PREFIX) -> None:
+    def __init__(self, name: str, description: str, prefix: str = PREFIX, guard: Guard = api_credential) -> None:
         super().__init__(name, __name__, url_prefix=prefix, description=description)
+        self._guard = guard
 
     def lists(self, rule: str, item: type[Answer], query: type[ListQuery] = ListQuery) -> Callable[[View], View]:
         return self.declare("GET", rule, 200, _list_of(item), query=query)
@@ -110,7 +112,7 @@ class Routes(flask_smorest.Blueprint):  # type: ignore[misc]
             if body:
                 handler = self.arguments(body, arg_name="body")(handler)
             handler = self.doc(responses=_responses(status, answer, previews=issubclass(query, ChangeQuery)))(handler)
-            self.route(rule, methods=[method])(api_credential(handler))
+            self.route(rule, methods=[method])(self._guard(handler))
             return view
 
         return register

@@ -126,7 +126,6 @@ def _configure(ctx: Change, client: Client, settings: Mapping[str, Any]) -> Edit
 def _check_new_credential(ctx: Context, client: Client) -> None:
     if account := _service_account(ctx, client):
         guards.check_acting_as(ctx, account)
-        guards.check_outliving(ctx, None)
 
 
 def _service_account(ctx: Context, client: Client) -> ServiceAccount | None:

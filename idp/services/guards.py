@@ -120,10 +120,10 @@ def has_tenant_role(ctx: Context, principal: Principal) -> bool:
 
 
 def check_outliving(ctx: Context, expires_at: datetime | None) -> None:
-    """A key that ends must not make a credential that lasts longer."""
+    """A key that ends must not make a key that lasts longer."""
     own_end = ctx.caller.expires_at
     if own_end and (expires_at is None or expires_at > own_end):
-        raise Forbidden("Your key ends, so it can't make a credential that lasts longer.", code="escalation")
+        raise Forbidden("Your key ends, so it can't make a key that lasts longer.", code="escalation")
 
 
 def _lacks_what_they_hold(

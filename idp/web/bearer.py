@@ -20,13 +20,19 @@ def enter_tenant(reference: str) -> None:
     current.act_as(current.caller(), tenant)
 
 
-def _admit() -> None:
+def _authenticate() -> None:
     secret = current.bearer_token()
     if secret is None:
         raise Unauthenticated("Send an API key or an access token, as 'Authorization: Bearer …'.")
     g.own_tenant, caller = credentials.from_bearer(current.runtime(), secret, current.origin())
     current.act_as(caller, g.own_tenant)
+
+
+def _admit() -> None:
+    _authenticate()
     enter_tenant(g.get("slug") or request.headers.get("X-Tenant-ID", "").strip() or g.own_tenant.id)
 
 
 api_credential = Guard("API key or access token", _admit)
+#: Stays in the credential's own tenant, whatever the header says.
+api_credential_at_home = Guard(api_credential.name, _authenticate)

@@ -1,8 +1,12 @@
 """Makes the Flask application that the adapters are added to."""
 
-from typing import Any
+from io import BytesIO
+from typing import IO, Any
 
-from flask import Flask, g, request
+from flask import Flask, Request, g, request
+from werkzeug.exceptions import RequestEntityTooLarge
+from werkzeug.utils import cached_property
+from werkzeug.wsgi import get_input_stream
 
 from idp.core import limits, text
 from idp.core.errors import Unreadable
@@ -12,8 +16,22 @@ from idp.web import current, errors, guards, headers, pages
 _STATIC_MAX_AGE = 300
 
 
+class _BoundedRequest(Request):
+    @cached_property
+    def stream(self) -> IO[bytes]:
+        """Werkzeug would cut a chunked body off at the limit and carry on, as if the rest had not been sent."""
+        limit = self.max_content_length or limits.REQUEST_BODY
+        if self.content_length is not None:
+            return get_input_stream(self.environ, max_content_length=limit)
+        body = get_input_stream(self.environ, max_content_length=limit + 1).read()
+        if len(body) > limit:
+            raise RequestEntityTooLarge
+        return BytesIO(body)
+
+
 def create_base_app(runtime: Runtime) -> Flask:
     app = Flask(__package__, static_folder=None)
+    app.request_class = _BoundedRequest
     app.extensions["rolecall"] = runtime
     secure = runtime.config.is_https
     app.config.update(

@@ -8,6 +8,11 @@ from idp.core import clock
 from tests.support.api import Api
 
 
+@pytest.fixture(scope="module")
+def tenant(server):
+    return server.tenant()
+
+
 @pytest.fixture
 def team(server):
     tenant = server.tenant("agent-governance")

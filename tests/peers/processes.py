@@ -1,12 +1,10 @@
 """Runs someone else's server for the length of a test."""
 
 import os
-import signal
 import socket
-import subprocess
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 
-from tests.support.servers import eventually
+from tests.support.servers import eventually, running
 
 
 @contextmanager
@@ -18,16 +16,6 @@ def listening(command, port, log, **environ):
         with socket.socket() as probe:
             return probe.connect_ex(("127.0.0.1", port)) == 0
 
-    with log.open("a") as output:
-        process = subprocess.Popen(
-            command, env=os.environ | environ, stdout=output, stderr=output, start_new_session=True
-        )
-    try:
+    with running(command, log, os.environ | environ) as process:
         eventually(is_up, f"the start of {command[0]}")
         yield process
-    finally:
-        process.terminate()
-        with suppress(subprocess.TimeoutExpired):
-            process.wait(15)
-        with suppress(ProcessLookupError):
-            os.killpg(process.pid, signal.SIGKILL)

@@ -1,29 +1,18 @@
 """npm's openid-client as the application. It checks signatures, issuer, state, nonce and auth_time by itself."""
 
-import json
-import subprocess
-
 import jwt
 import pytest
 from joserfc.jwk import ECKey
 
 from tests.support.application import CALLBACK
-from tests.support.programs import PEERS, require_node_package
+from tests.support.openid_client import openid_client
 
 SIGNED_OUT = "https://app.example.com/signed-out"
 
 
 @pytest.fixture(scope="module")
 def peer():
-    command = [require_node_package("openid-client"), PEERS / "openid_client.js"]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as process:
-
-        def step(name, argument=None, refused=False):
-            print(json.dumps([name, argument]), file=process.stdin, flush=True)
-            result = json.loads(process.stdout.readline())
-            assert (isinstance(result, dict) and "error" in result) is refused, f"{name}: {result}"
-            return result["error"] if refused else result
-
+    with openid_client() as step:
         yield step
 
 

@@ -3,8 +3,10 @@
 import os
 import secrets
 from contextlib import contextmanager
+from functools import cache
 
 import sqlalchemy as sa
+from flask import has_request_context
 
 POSTGRES_URL = os.environ.get("ROLECALL_TEST_POSTGRES_URL")
 
@@ -27,15 +29,41 @@ def empty_database(folder):
             connection.exec_driver_sql(f"DROP DATABASE {name} WITH (FORCE)")
 
 
-def dump(url, tenant_id=None):
+@cache
+def _tables(url):
+    metadata = sa.MetaData()
+    metadata.reflect(engine_for(url))
+    return list(metadata.tables.values())
+
+
+@cache
+def _reader(url):
+    return engine_for(url)
+
+
+def dump(url, tenant_id=None, without=()):
     """Every row, or every row of one tenant, by table."""
-    with engine_for(url).connect() as connection:
-        metadata = sa.MetaData()
-        metadata.reflect(connection)
+    with _reader(url).connect() as connection:
         found = {}
-        for table in metadata.tables.values():
+        for table in _tables(url):
             owner = table.c.id if table.name == "tenants" else table.c.get("tenant_id")
-            if tenant_id is None or owner is not None:
+            if table.name not in without and (tenant_id is None or owner is not None):
                 rows = connection.execute(table.select().where(owner == tenant_id) if tenant_id else table.select())
                 found[table.name] = sorted(repr(tuple(row)) for row in rows)
         return found
+
+
+@contextmanager
+def counted_queries(server):
+    """Yields the list of the statements that an in-process server runs for requests, its jobs aside."""
+    statements = []
+
+    def note(_connection, _cursor, statement, *_):
+        if has_request_context():
+            statements.append(statement)
+
+    sa.event.listen(server.runtime.database.engine, "before_cursor_execute", note)
+    try:
+        yield statements
+    finally:
+        sa.event.remove(server.runtime.database.engine, "before_cursor_execute", note)

@@ -45,6 +45,23 @@ def eventually(probe, what="it"):
     raise AssertionError(f"{what} never happened")
 
 
+@contextmanager
+def running(command, log, environ, folder=None):
+    """A process with its output in `log`. It ends with the block, and so does whatever it started."""
+    with log.open("a") as output:
+        process = subprocess.Popen(
+            command, env=environ, cwd=folder, stdout=output, stderr=output, start_new_session=True
+        )
+    try:
+        yield process
+    finally:
+        process.terminate()
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(15)
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+
+
 class Installation:
     """An instance folder and a database, and the commands that work on them."""
 
@@ -80,19 +97,9 @@ class Installation:
         """With `port`, it is a further node of the same installation."""
         port = port or self.port
         command = command or [*self.command, "serve", "--port", str(port), "--workers", str(workers)]
-        with self.log.open("a") as log:
-            process = subprocess.Popen(
-                command, env=self.environ, cwd=self.folder, stdout=log, stderr=log, start_new_session=True
-            )
-        try:
+        with running(command, self.log, self.environ, self.folder) as process:
             eventually(lambda: self._is_ready(process, port), "the server's start")
             yield process
-        finally:
-            process.terminate()
-            with suppress(subprocess.TimeoutExpired):
-                process.wait(15)
-            with suppress(ProcessLookupError):
-                os.killpg(process.pid, signal.SIGKILL)
 
     def _is_ready(self, process, port):
         assert process.poll() is None, self.log.read_text()

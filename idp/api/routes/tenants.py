@@ -1,19 +1,18 @@
 from typing import Any
 
-from flask import g
 from marshmallow import fields
 
 from idp.api.answers import Answer, moment, text
 from idp.api.routing import Listing, Routes, changing, listing
-from idp.inputs.tenants import NewTenant, Settings, TenantChanges
-from idp.services import settings, tenants
+from idp.inputs.tenants import NewTenant, TenantChanges
+from idp.services import tenants
 from idp.storage.paging import PageRequest
 from idp.tenants import keys, registry
 from idp.web import current
-from idp.web.bearer import enter_tenant
+from idp.web.bearer import api_credential_at_home, enter_tenant
 from idp.web.current import reading
 
-routes = Routes("tenants", "Sealed identity spaces, and their settings.")
+routes = Routes("tenants", "Sealed identity spaces. These routes ignore X-Tenant-ID.", guard=api_credential_at_home)
 
 
 class Tenant(Answer):
@@ -29,7 +28,6 @@ class Tenant(Answer):
 @routes.lists("/tenants", Tenant)
 def list_tenants(page: PageRequest) -> Listing:
     """List tenants: all of them for an operator, and otherwise the caller's own."""
-    enter_tenant(g.own_tenant.id)
     with reading() as ctx:
         return listing(tenants.list_tenants(ctx, page))
 
@@ -37,7 +35,6 @@ def list_tenants(page: PageRequest) -> Listing:
 @routes.creates("/tenants", NewTenant, Tenant)
 def create_tenant(body: dict[str, Any]) -> registry.Tenant:
     """Make a tenant. This is for the platform roles."""
-    enter_tenant(g.own_tenant.id)
     with reading() as ctx:
         tenants.require_operator(ctx, "make a tenant")  # before the work of making keys
     signing_keys = keys.generate_first()
@@ -67,17 +64,3 @@ def delete_tenant(tenant_id: str) -> None:
     enter_tenant(tenant_id)
     with changing() as ctx:
         tenants.delete(ctx)
-
-
-@routes.reads("/settings", Settings)
-def get_settings() -> object:
-    """Read the tenant's settings."""
-    with reading() as ctx:
-        return settings.get(ctx)
-
-
-@routes.updates("/settings", Settings, Settings)
-def update_settings(body: dict[str, Any]) -> object:
-    """Change the tenant's settings. A section keeps the fields that aren't named."""
-    with changing() as ctx:
-        return settings.update(ctx, **body)

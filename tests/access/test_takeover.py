@@ -1,0 +1,89 @@
+"""Nobody gets into, or gets rid of, an account that is stronger than theirs."""
+
+import pytest
+
+from tests.support.browser import PASSWORD, new_address
+
+TAKEOVER = (403, "takeover")
+
+
+@pytest.fixture(scope="module")
+def helpdesk(tenant):
+    return tenant.machine(tenant.role("user:write", "user:delete", "mfa:reset", "service_account:write"))
+
+
+def holders_of(tenant, permission):
+    """Users who hold it in each way there is."""
+    role, resource = tenant.role(permission), tenant.scope("book", new_address())
+    direct, grouped, granted, scoped = (tenant.user() for _ in range(4))
+    tenant.assign(direct, role)
+    tenant.assign(tenant.group(grouped), role)
+    tenant.assign(scoped, role, resource)
+    tenant.api.post(f"/users/{granted}/grants", resourceType="book", resourceId=resource, permissions=[permission])
+    return direct, grouped, granted, scoped, tenant.user(organizationId=tenant.organization(defaultRoleId=role))
+
+
+def test_setting_a_password_or_an_address_takes_all_that_the_person_holds(tenant, helpdesk):
+    for user in holders_of(tenant, "ledger:read"):
+        assert helpdesk.refusal("PATCH", f"/users/{user}", password=PASSWORD) == TAKEOVER
+        assert helpdesk.refusal("PATCH", f"/users/{user}", email=new_address()) == TAKEOVER
+        helpdesk.post(f"/users/{user}/reset-mfa")
+        helpdesk.patch(f"/users/{user}", active=False)
+        assert helpdesk.refusal("PATCH", f"/users/{user}", password=PASSWORD, active=True) == TAKEOVER
+        helpdesk.delete(f"/users/{user}")
+    helpdesk.patch(f"/users/{tenant.user()}", password=PASSWORD, email=new_address())
+
+
+def test_resetting_disabling_enabling_or_removing_takes_their_administrative_permissions(tenant, helpdesk):
+    for user in holders_of(tenant, "role:write"):
+        assert helpdesk.refusal("POST", f"/users/{user}/reset-mfa") == TAKEOVER
+        assert helpdesk.refusal("PATCH", f"/users/{user}", active=False) == TAKEOVER
+        assert helpdesk.refusal("DELETE", f"/users/{user}") == TAKEOVER
+        tenant.api.patch(f"/users/{user}", active=False)
+        assert helpdesk.refusal("PATCH", f"/users/{user}", active=True) == TAKEOVER
+    assert helpdesk.refusal("DELETE", f"/service-accounts/{tenant.machine('tenant_admin').id}") == TAKEOVER
+
+
+def test_an_organizations_admin_cannot_take_over_one_of_its_own_who_holds_more_elsewhere(tenant):
+    home, elsewhere = tenant.organization(), tenant.organization()
+    admin, consultant, staff = (
+        tenant.machine("tenant_admin", organizationId=home),
+        *(tenant.user(organizationId=home) for _ in range(2)),
+    )
+    tenant.api.post(f"/organizations/{elsewhere}/members", userId=consultant, roles=[tenant.role("user:write")])
+    tenant.assign(staff, tenant.role("user:write"), tenant.id)
+
+    for user in (consultant, staff):
+        assert admin.refusal("PATCH", f"/users/{user}", password=PASSWORD) == TAKEOVER
+        assert (
+            admin.refusal("POST", f"/users/{user}/reset-mfa") == admin.refusal("DELETE", f"/users/{user}") == TAKEOVER
+        )
+    assert admin.refusal("PATCH", f"/users/{staff}", active=False) == TAKEOVER
+    assert admin.patch(f"/users/{consultant}", active=False)["active"] is False
+
+
+def test_a_guest_is_managed_from_their_home_and_joins_only_by_invitation(tenant):
+    host, home = tenant.organization(), tenant.organization()
+    admin, guest = tenant.machine("tenant_admin", organizationId=host), tenant.user(organizationId=home, role="user")
+    for method, path, body in [
+        ("GET", f"/users/{guest}", {}),
+        ("POST", f"/organizations/{host}/members", {"userId": guest}),
+        ("POST", f"/users/{guest}/roles", {"roleId": "user", "scopeId": host}),
+        ("POST", f"/groups/{tenant.group(organizationId=host)}/members", {"userId": guest}),
+    ]:
+        assert admin.refusal(method, path, **body) == (404, "not_found")
+
+    tenant.api.post(f"/organizations/{host}/members", userId=guest)
+
+    shown = admin.get(f"/users/{guest}")
+    assert (shown["organizationId"], shown["role"]) == (None, None)
+    assert admin.ids(f"/users/{guest}/organizations") == {host}
+    assert admin.list(f"/users/{guest}/roles") == []
+    for change in ({"active": False}, {"password": PASSWORD}, {"name": "Renamed"}, {"role": None}):
+        assert admin.refusal("PATCH", f"/users/{guest}", **change) == (403, "forbidden")
+    assert (
+        admin.refusal("DELETE", f"/users/{guest}/sessions")
+        == admin.refusal("DELETE", f"/users/{guest}")
+        == (403, "forbidden")
+    )
+    admin.post(f"/users/{guest}/roles", roleId="user", scopeId=host)
