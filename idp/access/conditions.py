@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
+from idp.core.documents import same
 from idp.core.text import fold
 
 SUBJECT_ID, SUBJECT_EMAIL = PLACEHOLDERS = ("$subject.id", "$subject.email")
@@ -17,6 +18,9 @@ class Clause:
 
     property: str
     values: tuple[Scalar, ...]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Clause) and same([self.property, *self.values], [other.property, *other.values])
 
     def is_met(self, properties: Properties, subject_id: str, verified_email: str | None) -> bool:
         actual = properties.get(self.property)
@@ -40,4 +44,4 @@ def _equals(actual: object, wanted: Scalar, subject_id: str, verified_email: str
         return actual == subject_id
     if wanted == SUBJECT_EMAIL:
         return verified_email is not None and isinstance(actual, str) and fold(actual) == fold(verified_email)
-    return actual == wanted and isinstance(actual, bool) == isinstance(wanted, bool)  # True is not 1
+    return same(actual, wanted)

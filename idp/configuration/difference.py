@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from idp.configuration.snapshot import Item, Snapshot
+from idp.core.documents import same
 
 
 @dataclass(frozen=True)
@@ -39,5 +40,5 @@ def _changes(old: Mapping[str, Any], new: Mapping[str, Any], prefix: str) -> Ite
         was, now = old.get(name), new.get(name)
         if isinstance(was, Mapping) and isinstance(now, Mapping):
             yield from _changes(was, now, f"{prefix}{name}.")
-        elif was != now:
+        elif not same(was, now):
             yield FieldChange(prefix + name, was, now)

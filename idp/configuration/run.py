@@ -6,6 +6,7 @@ from typing import Any
 
 from idp.configuration.document import Entry
 from idp.configuration.problems import Problem
+from idp.core.documents import same
 from idp.services.context import Change
 
 _UNORDERED = ("implies", "permissions")
@@ -39,7 +40,7 @@ class Run:
 def differing(row: object, values: Mapping[str, Any]) -> dict[str, Any]:
     """The values that the row doesn't have yet."""
     given = {name: sorted(set(value)) if name in _UNORDERED else value for name, value in values.items()}
-    return {name: value for name, value in given.items() if value != getattr(row, name)}
+    return {name: value for name, value in given.items() if not same(value, getattr(row, name))}
 
 
 def require(entry: Entry, name: str) -> None:

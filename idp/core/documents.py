@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Mapping
 from typing import Any
 
 from idp.core import limits, text
@@ -21,6 +22,15 @@ def parse_json(data: bytes) -> Any:
         raise Unreadable("The JSON holds a number that is too long.") from None
     _check(document, depth=1)
     return document
+
+
+def same(one: object, other: object) -> bool:
+    """Equality as JSON has it. To Python, true is 1."""
+    if isinstance(one, Mapping) and isinstance(other, Mapping):
+        return one.keys() == other.keys() and all(same(one[name], other[name]) for name in one)
+    if isinstance(one, list) and isinstance(other, list):
+        return len(one) == len(other) and all(map(same, one, other))
+    return one == other and isinstance(one, bool) == isinstance(other, bool)
 
 
 def _check(value: object, depth: int) -> None:

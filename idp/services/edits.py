@@ -3,6 +3,9 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from sqlalchemy.orm.attributes import flag_modified
+
+from idp.core.documents import same
 from idp.core.text import camel_case
 from idp.core.unset import UNSET
 from idp.directory.models import Principal
@@ -22,7 +25,7 @@ class Edit:
         return bool(self.after)
 
     def note(self, name: str, old: object, new: object) -> None:
-        if old != new:
+        if not same(old, new):
             self.before[camel_case(name)], self.after[camel_case(name)] = old, new
 
     def record(self, ctx: Context, event: Event, target: Party | Principal | Place, at: str | None = None) -> None:
@@ -37,10 +40,11 @@ def edit(ctx: Context, row: TenantOwned, **values: object) -> Edit:
         if differs(value, getattr(row, name)):
             changes.note(name, getattr(row, name), value)
             setattr(row, name, value)
+            flag_modified(row, name)
     if changes and hasattr(row, "updated_at"):
         row.updated_at = ctx.now
     return changes
 
 
 def differs(value: object, current: object) -> bool:
-    return value is not UNSET and value != current
+    return value is not UNSET and not same(value, current)

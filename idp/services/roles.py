@@ -100,10 +100,8 @@ def update(
     checked = _checked_conditions(ctx, names, conditions)
 
     earlier = ctx.rules.roles[role.id].confers if role.approved or approved is not True else {}
-    if (
-        (names, checked) != (role.permissions, role.conditions)
-        or differs(approved, role.approved)
-        or differs(key, role.key)
+    if names != role.permissions or any(
+        map(differs, (checked, approved, key), (role.conditions, role.approved, role.key))
     ):
         ctx.may_lose(holders.of_roles(ctx.uow, [role.id]))
     changes = edit(

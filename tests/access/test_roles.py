@@ -171,3 +171,9 @@ def test_one_address_has_separate_accounts_in_two_tenants_and_deleting_one_leave
     assert tenant.permissions(kept) == ["content:read", "user:read"]
     assert len(server.platform.events("tenant.deleted", targetId=doomed.id)) == 1
     assert server.operator.refusal("DELETE", "/tenants/platform") == (409, "built_in")
+
+
+def test_true_and_one_are_different_conditions(tenant):
+    role = tenant.role("user:read", conditions={"user:read": {"flag": [1]}})
+    tenant.api.patch(f"/roles/{role}", conditions={"user:read": {"flag": [True]}})
+    assert tenant.api.get(f"/roles/{role}")["conditions"]["user:read"]["flag"][0] is True
