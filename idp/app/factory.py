@@ -7,6 +7,7 @@ import scim.setup
 from idp.account import setup as account
 from idp.api import setup as api
 from idp.app import health
+from idp.console import setup as console
 from idp.core.config import Config, load_config
 from idp.oidc import setup as oidc
 from idp.services import operators
@@ -29,5 +30,6 @@ def create_app(runtime: Runtime | None = None) -> Flask:
     app = create_base_app(runtime)
     for register in (account.register, oidc.register, scim.setup.register, saml.setup.register, api.register):
         register(app)
+    console.register(app)
     app.register_blueprint(health.blueprint)
     return app

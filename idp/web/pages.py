@@ -1,6 +1,6 @@
 """Rendering: forms that keep their input, icons, dates, and a tenant's colour."""
 
-from datetime import datetime
+from datetime import date, datetime
 from functools import cache
 from typing import Any
 
@@ -9,8 +9,9 @@ from flask_wtf.csrf import generate_csrf
 from lucide.jinja import lucide
 from markupsafe import Markup
 
+from idp.core import clock
 from idp.core.errors import Refusal, Throttled
-from idp.web import current
+from idp.web import current, forms
 from idp.web.guards import public
 from idp.web.journey import step_url
 
@@ -28,7 +29,8 @@ def page(template: str, refusal: Refusal | None = None, /, **values: Any) -> Res
 def prepare_templates(app: Flask) -> None:
     app.jinja_env.trim_blocks = app.jinja_env.lstrip_blocks = True
     app.jinja_env.globals.update(csrf_token=generate_csrf, icon=_icon, request_id=current.request_id, step_url=step_url)
-    app.jinja_env.filters.update(moment=_moment, browser_name=_browser_name)
+    app.jinja_env.globals.update(typed=forms.typed, errors_of=_errors_of, unplaced_errors=_unplaced_errors)
+    app.jinja_env.filters.update(moment=_moment, day=_day, ago=_ago, counted=counted, browser_name=_browser_name)
     app.context_processor(lambda: {"tenant": g.get("tenant")})
 
 
@@ -37,11 +39,30 @@ def prepare_templates(app: Flask) -> None:
 def stylesheet() -> Response:
     """A stylesheet of its own, since the content security policy allows no inline style."""
     color = current.tenant().settings.branding.primary_color
-    rule = f":root {{ --brand: {color}; --on-brand: {_readable_on(color)}; }}" if color else ""
+    rule = f":root {{ --brand: {color}; --on-brand: {readable_on(color)}; }}" if color else ""
     return Response(rule, mimetype="text/css")
 
 
-def _readable_on(color: str) -> str:
+def counted(number: int, one: str, many: str | None = None) -> str:
+    return f"{number:,} {one if number == 1 else many or one + 's'}"
+
+
+def _errors_of(refusal: Refusal | None, name: str) -> list[str]:
+    """A field's errors, with those of its entries. They count as shown from then on."""
+    errors = refusal.errors if refusal else {}
+    own = [key for key in errors if key == name or key.startswith(f"{name}.")]
+    g.setdefault("placed_errors", set()).update(own)
+    return list(dict.fromkeys(message for key in own for message in errors[key]))
+
+
+def _unplaced_errors(refusal: Refusal) -> list[str]:
+    """What no field of the page has shown."""
+    placed = g.get("placed_errors", ())
+    left = [message for key, messages in refusal.errors.items() if key not in placed for message in messages]
+    return left if refusal.errors else [refusal.detail]
+
+
+def readable_on(color: str) -> str:
     """Black or white, whichever has more contrast by WCAG 2."""
     channels = (value / 255 for value in bytes.fromhex(color[1:]))
     linear = (value / 12.92 if value <= 0.04045 else ((value + 0.055) / 1.055) ** 2.4 for value in channels)
@@ -74,3 +95,15 @@ def _browser_name(user_agent: str | None) -> str:
 
 def _moment(value: datetime) -> str:
     return f"{value.day} {value:%b %Y, %H:%M} UTC"
+
+
+def _day(value: date) -> str:
+    return f"{value.day} {value:%b %Y}"
+
+
+def _ago(value: datetime) -> str:
+    minutes = int((clock.now() - value).total_seconds()) // 60
+    if not 0 <= minutes < 30 * 24 * 60:
+        return _day(value)
+    spans = ((minutes // (24 * 60), "day"), (minutes // 60, "hour"), (minutes, "minute"))
+    return next((f"{counted(number, unit)} ago" for number, unit in spans if number), "Just now")

@@ -1,0 +1,1 @@
+"""The admin pages. They call the same use cases as the API, and decide nothing about access themselves."""

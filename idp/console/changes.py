@@ -1,0 +1,71 @@
+"""How a page changes something. It is tried first, so that its effect can be shown before it is real."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from flask import flash, redirect, request, url_for
+from flask.typing import ResponseReturnValue
+
+from idp.console.frame import show
+from idp.services import previews
+from idp.services.context import Change, Context
+from idp.services.impact import Impact
+from idp.services.transactions import Previewed
+from idp.web import current
+
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Question:
+    title: str
+    text: str
+    button: str
+    dangerous: bool = True
+
+
+_AFFECTS_MANY = Question(
+    "Review this change", "It changes what several people can do. Nothing is saved yet.", "Apply change", False
+)
+
+
+class Unconfirmed(Exception):
+    def __init__(self, impact: Impact, ask: Callable[[Context], Question] | None) -> None:
+        self.impact, self.ask = impact, ask
+
+
+def commit(change: Callable[[Change], Result], ask: Callable[[Context], Question] | None = None) -> Result:
+    """Runs `change`, unless the person must confirm first: always with `ask`, and when it affects several people.
+
+    `change` may run twice, the first time rolled back, so it must do nothing outside its transaction.
+    """
+    force = "force" in request.form
+    if "confirmed" not in request.form:
+        try:
+            with current.changing(preview=True, force=force) as ctx:
+                change(ctx)
+        except Previewed as previewed:
+            if ask or previews.people_affected(previewed.impact) > 1:
+                raise Unconfirmed(previewed.impact, ask) from None
+    with current.changing(force=force) as ctx:
+        return change(ctx)
+
+
+def confirmation(unconfirmed: Unconfirmed) -> ResponseReturnValue:
+    with current.reading() as ctx:
+        question = unconfirmed.ask(ctx) if unconfirmed.ask else _AFFECTS_MANY
+        return show(ctx, "confirm.html", question=question, preview=previews.describe(ctx, unconfirmed.impact))
+
+
+def done(notice: str, endpoint: str, **parts: Any) -> ResponseReturnValue:
+    flash(notice, "good")
+    return redirect(url_for(endpoint, **parts), 303)
+
+
+def way_back() -> str:
+    """The console page that the browser came from."""
+    start = url_for("console.overview.index")
+    path = request.headers.get("Referer", "").removeprefix(current.runtime().config.public_url)
+    is_ours = path.startswith(start.partition("?")[0]) and "confirmed" not in request.form
+    return path if is_ours else start

@@ -1,0 +1,140 @@
+"""What a form can choose among. The server searches, so a picker is as quick among 100,000 as among ten."""
+
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+from idp.access.models import PermissionRow, Role
+from idp.core.errors import Forbidden, NotFound, missing
+from idp.core.text import fold
+from idp.directory import tree
+from idp.directory.models import Principal, Scope
+from idp.directory.places import Place
+from idp.services import groups, lookup, organizations, permissions, resources, roles, service_accounts, users
+from idp.services.context import Context
+from idp.services.primary_roles import ENVIRONMENT
+from idp.storage.paging import PageRequest
+
+#: Up to this many are simply listed. Past it there is a search box, and fewer at a time.
+_ALL_AT_ONCE, _MATCHES = 20, 6
+_MOST_CHOSEN = 200
+
+
+@dataclass(frozen=True)
+class Option:
+    value: str
+    label: str
+    detail: str = ""
+
+
+@dataclass(frozen=True)
+class Choices:
+    options: list[Option]
+    searchable: bool
+    #: True if there are matches beyond these.
+    more: bool
+
+
+@dataclass(frozen=True)
+class Kind:
+    search: Callable[[Context, PageRequest], list[Option]]
+    get: Callable[[Context, str], Option]
+
+
+def choices(ctx: Context, kind: str, words: str, chosen: Sequence[str]) -> Choices:
+    """What is chosen is always among them, if the caller may see it."""
+    if kind not in KINDS:
+        raise missing("picker")
+    found = _searched(ctx, KINDS[kind], words.strip()[:200])
+    searchable = bool(words) or len(found) > _ALL_AT_ONCE
+    shown = {option.value: option for option in (found[:_MATCHES] if searchable else found)}
+    kept = []
+    for value in filter(None, dict.fromkeys(chosen[:_MOST_CHOSEN])):
+        with suppress(Forbidden, NotFound):
+            kept += [] if value in shown else [KINDS[kind].get(ctx, value)]
+    return Choices([*kept, *shown.values()], searchable, len(found) > len(shown))
+
+
+def _searched(ctx: Context, kind: Kind, words: str) -> list[Option]:
+    try:
+        return kind.search(ctx, PageRequest(_ALL_AT_ONCE + 1, q=words or None))
+    except Forbidden:
+        return []
+
+
+def _principal(principal: Principal) -> Option:
+    name = principal.name or principal.label
+    return Option(principal.id, name, "" if name == principal.label else principal.label)
+
+
+def _permission(row: PermissionRow) -> Option:
+    return Option(row.name, row.description or row.name, row.name if row.description else "")
+
+
+def _roles(ctx: Context, rows: Sequence[Role]) -> list[Option]:
+    owners = tree.load(ctx.uow, (row.organization_id or "" for row in rows))
+    known = {id: owner.name for id, owner in owners.items() if ctx.authority.knows(owner)}
+    return [Option(row.id, row.name, known.get(row.organization_id or "", "")) for row in rows]
+
+
+def _place(ctx: Context, place: Place) -> Option:
+    if place.parent is None:
+        return Option(place.id, place.name, "whole tenant")
+    inside = f" in {place.parent.name}" if place.parent.parent and ctx.authority.knows(place.parent) else ""
+    return Option(place.id, place.name, place.type + inside)
+
+
+def _places(*finders: Callable[[Context, PageRequest], Iterable[Scope | Place]]) -> Kind:
+    def search(ctx: Context, page: PageRequest) -> list[Option]:
+        ids: list[str] = []
+        for find in finders:
+            with suppress(Forbidden):
+                ids += [each.id for each in find(ctx, page)]
+        loaded = tree.load(ctx.uow, ids)
+        return [_place(ctx, loaded[id]) for id in ids if id in loaded]
+
+    return Kind(search, lambda ctx, id: _place(ctx, lookup.scope(ctx, id)))
+
+
+def _tenant(ctx: Context, page: PageRequest) -> list[Place]:
+    root = ctx.authority.root
+    works_there = ctx.authority.platform or any(each.scope.id == root.id for each in ctx.authority.subject.holdings)
+    return [root] if works_there and fold(page.q or "") in fold(f"{root.name} whole tenant") else []
+
+
+def _organizations(ctx: Context, page: PageRequest) -> list[Scope]:
+    return organizations.list_organizations(ctx, page).items
+
+
+def _resources(ctx: Context, page: PageRequest) -> list[Scope]:
+    return resources.list_resources(ctx, page).items
+
+
+#: A section may add a kind of its own.
+KINDS: dict[str, Kind] = {
+    "user": Kind(
+        lambda ctx, page: [_principal(each) for each in users.list_users(ctx, page).items],
+        lambda ctx, id: _principal(users.get(ctx, id)),
+    ),
+    "group": Kind(
+        lambda ctx, page: [_principal(each) for each in groups.list_groups(ctx, page).items],
+        lambda ctx, id: _principal(groups.get(ctx, id)),
+    ),
+    "service_account": Kind(
+        lambda ctx, page: [_principal(each) for each in service_accounts.list_service_accounts(ctx, page).items],
+        lambda ctx, id: _principal(service_accounts.get(ctx, id)),
+    ),
+    "role": Kind(
+        lambda ctx, page: _roles(ctx, roles.list_roles(ctx, page).items),
+        lambda ctx, id: _roles(ctx, [roles.get(ctx, id)])[0],
+    ),
+    "permission": Kind(
+        lambda ctx, page: [_permission(each) for each in permissions.list_permissions(ctx, page).items],
+        lambda ctx, name: _permission(permissions.get(ctx, name)),
+    ),
+    "organization": _places(_organizations),
+    "home": _places(_tenant, _organizations),
+    "scope": _places(_tenant, _organizations, _resources),
+    "resource": _places(_resources),
+    "environment": _places(lambda ctx, page: resources.list_resources(ctx, page, type=ENVIRONMENT).items),
+}

@@ -1,0 +1,42 @@
+"""The mail domains that an organization vouches for."""
+
+from flask.typing import ResponseReturnValue
+
+from idp.console.changes import commit, done
+from idp.console.frame import asked_page
+from idp.console.section import Section
+from idp.console.sections.organizations import show_organization
+from idp.inputs.scopes import NewDomain
+from idp.services import domains, lookup
+from idp.services.context import Context
+from idp.web import current, forms
+
+section = Section("domains", "/organizations/<organization_id>/domains", under="organizations")
+
+
+@section.page("")
+def index(ctx: Context, organization_id: str) -> ResponseReturnValue:
+    page = domains.list_domains(ctx, lookup.organization(ctx, organization_id), asked_page())
+    return show_organization(ctx, "domains.html", organization_id, page=page)
+
+
+@section.action("", form=index)
+def add(organization_id: str) -> ResponseReturnValue:
+    values = forms.read(NewDomain)
+    domain = commit(lambda ctx: domains.add(ctx, lookup.organization(ctx, organization_id), **values))
+    return done(f"{domain.name} is added.", ".index", organization_id=organization_id)
+
+
+@section.action("/<domain_id>/verify")
+def verify(organization_id: str, domain_id: str) -> ResponseReturnValue:
+    with current.reading() as ctx:
+        domain = domains.get(ctx, lookup.organization(ctx, organization_id), domain_id)
+    records = domains.look_up(current.runtime(), domain)
+    commit(lambda ctx: domains.verify(ctx, lookup.organization(ctx, organization_id), domain_id, records))
+    return done(f"{domain.name} is verified.", ".index", organization_id=organization_id)
+
+
+@section.action("/<domain_id>/remove")
+def remove(organization_id: str, domain_id: str) -> ResponseReturnValue:
+    commit(lambda ctx: domains.remove(ctx, lookup.organization(ctx, organization_id), domain_id))
+    return done("The domain is removed.", ".index", organization_id=organization_id)

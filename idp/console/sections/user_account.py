@@ -1,0 +1,76 @@
+"""Changes to one user's account: its profile and credentials, disabling it and removing it."""
+
+from collections.abc import Callable
+
+from flask.typing import ResponseReturnValue
+
+from idp.console.changes import Question, commit, done
+from idp.console.section import Section
+from idp.console.sections.user import show_user
+from idp.inputs.account import ChosenPassword
+from idp.inputs.people import UserChanges
+from idp.services import users
+from idp.services.context import Context
+from idp.web import forms
+
+section = Section("user_account", "/users/<user_id>/account", under="team")
+
+
+@section.page("")
+def index(ctx: Context, user_id: str) -> ResponseReturnValue:
+    return show_user(ctx, "account.html", users.get(ctx, user_id))
+
+
+@section.page("/profile", sensitive=True)
+def profile(ctx: Context, user_id: str) -> ResponseReturnValue:
+    return show_user(ctx, "profile.html", users.get(ctx, user_id))
+
+
+@section.action("/profile", form=profile, sensitive=True)
+def update(user_id: str) -> ResponseReturnValue:
+    values = forms.read(UserChanges, only=("name", "email", "emailVerified", "externalId"), unless_blank=["email"])
+    commit(lambda ctx: users.update(ctx, user_id, **values))
+    return done("The profile is saved.", ".index", user_id=user_id)
+
+
+@section.page("/password", sensitive=True)
+def password(ctx: Context, user_id: str) -> ResponseReturnValue:
+    return show_user(ctx, "password.html", users.get(ctx, user_id))
+
+
+@section.action("/password", form=password, sensitive=True)
+def set_password(user_id: str) -> ResponseReturnValue:
+    values = forms.read(ChosenPassword)
+    commit(lambda ctx: users.update(ctx, user_id, **values))
+    return done("The password is set, and they are signed out everywhere.", ".index", user_id=user_id)
+
+
+@section.action("/reset-mfa", sensitive=True)
+def reset_mfa(user_id: str) -> ResponseReturnValue:
+    text = "Be sure that it is they who ask. They are signed out, and whoever has their password can enrol anew."
+    commit(lambda ctx: users.reset_mfa(ctx, user_id), _asking(user_id, "Reset the second factor of", text, "Reset"))
+    return done("The second factor is reset.", ".index", user_id=user_id)
+
+
+@section.action("/disable")
+def disable(user_id: str) -> ResponseReturnValue:
+    text = "Their sign-ins and API keys end at once. Their roles count again if you enable them."
+    commit(lambda ctx: users.update(ctx, user_id, active=False), _asking(user_id, "Disable", text, "Disable user"))
+    return done("The user is disabled.", ".index", user_id=user_id)
+
+
+@section.action("/enable")
+def enable(user_id: str) -> ResponseReturnValue:
+    commit(lambda ctx: users.update(ctx, user_id, active=True))
+    return done("The user is enabled.", ".index", user_id=user_id)
+
+
+@section.action("/delete")
+def delete(user_id: str) -> ResponseReturnValue:
+    text = "Their account, roles, grants and keys go for good. The audit log keeps what they did."
+    commit(lambda ctx: users.delete(ctx, user_id), _asking(user_id, "Delete", text, "Delete user"))
+    return done("The user is deleted.", "console.team.index")
+
+
+def _asking(user_id: str, verb: str, text: str, button: str) -> Callable[[Context], Question]:
+    return lambda ctx: Question(f"{verb} {users.get(ctx, user_id).label}?", text, button)

@@ -1,0 +1,67 @@
+"""Adds the console to the application: every module of `idp.console.sections`, in one frame."""
+
+from pathlib import Path
+from typing import Any
+
+from flask import Blueprint, Flask, g, redirect, request, send_from_directory, url_for
+from flask.typing import ResponseReturnValue
+
+from idp.console import admission, changes, frame
+from idp.console.section import every_section
+from idp.core.errors import Refusal
+from idp.services import analytics
+from idp.web import browser, current, errors
+from idp.web.guards import public
+
+
+def register(app: Flask) -> None:
+    console = Blueprint("console", __name__, url_prefix="/t/<slug>/console", template_folder="templates")
+    console.url_defaults(_keep_focus)
+    console.register_error_handler(changes.Unconfirmed, _confirmation)
+    console.register_error_handler(Refusal, _refused)
+    for section in every_section():
+        console.register_blueprint(section)
+    app.register_blueprint(console)
+    app.add_url_rule("/static/console/<path:filename>", "console_static", _static)
+    app.jinja_env.globals.update(this_page=frame.this_page, way_back=changes.way_back)
+    app.before_request(_lead_from_account)
+
+
+@public
+def _static(filename: str) -> ResponseReturnValue:
+    return send_from_directory(Path(__file__).with_name("static"), filename)
+
+
+def _keep_focus(_endpoint: str, values: dict[str, Any]) -> None:
+    if values.get("slug") == g.get("slug") and request.args.get(frame.FOCUS):
+        values.setdefault(frame.FOCUS, request.args[frame.FOCUS])
+
+
+def _confirmation(unconfirmed: changes.Unconfirmed) -> ResponseReturnValue:
+    try:
+        return changes.confirmation(unconfirmed)
+    except Refusal as refusal:
+        return _refused(refusal)
+
+
+def _refused(refusal: Refusal) -> ResponseReturnValue:
+    """In the frame, if the person has one."""
+    g.refusal = refusal
+    try:
+        with current.reading() as ctx:
+            return frame.show(ctx, "refused.html") if admission.visitor() else errors.respond(refusal)
+    except Refusal:
+        return errors.respond(refusal)
+
+
+def _lead_from_account() -> ResponseReturnValue | None:
+    """A person's own pages link to the console if it is for them, and the first sign-in goes straight on to it."""
+    if not (request.url_rule and request.url_rule.rule.startswith("/t/<slug>/account") and browser.visitor()):
+        return None
+    with current.reading() as ctx:
+        g.has_console = admission.has_business(ctx)
+        g.is_first_run = analytics.awaits_first_tenant(ctx)
+    has_just_signed_in = request.headers.get("Referer", "").startswith(f"{ctx.issuer}/login")
+    if g.is_first_run and has_just_signed_in and request.endpoint == "account.overview":
+        return redirect(url_for("console.overview.index"))
+    return None
