@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from idp.access.models import PermissionRow, Role
+from idp.access.permissions import ADMIN
 from idp.core.errors import Forbidden, NotFound, missing
 from idp.core.text import fold
 from idp.directory import tree
@@ -130,7 +131,9 @@ KINDS: dict[str, Kind] = {
     ),
     "permission": Kind(
         lambda ctx, page: [_permission(each) for each in permissions.list_permissions(ctx, page).items],
-        lambda ctx, name: _permission(permissions.get(ctx, name)),
+        lambda ctx, name: (
+            Option(name, "Everything", name) if name == ADMIN else _permission(permissions.get(ctx, name))
+        ),
     ),
     "organization": _places(_organizations),
     "home": _places(_tenant, _organizations),
