@@ -9,7 +9,7 @@ from idp.connections.request_log import Notes
 from idp.core import limits
 from idp.core.errors import TooLarge
 from scim import filters, values
-from scim.conditions import Condition
+from scim.conditions import Condition, Test
 from scim.errors import INVALID_PATH, INVALID_SYNTAX, MUTABILITY, NO_TARGET, BadRequest, quoted
 from scim.schema import ID, MANAGER, MEMBERS, READ_ONLY, ROLES, Attribute, Chain, Kind, path_of
 from scim.values import Document, field
@@ -93,6 +93,8 @@ class _Reader:
 
     def attributes(self, op: str, given: Document, prefix: str = "") -> Iterator[Change]:
         """Each key is a path: directories send dotted names, and names with their URN."""
+        if len(given) > limits.PAGE:
+            raise TooLarge(f"An object has more than {limits.PAGE} attributes, which is the limit.")
         for name, value in given.items():
             if name.lower() == self.kind.urn.lower() and isinstance(value, dict):
                 yield from self.attributes(op, value)
@@ -129,6 +131,8 @@ class _Reader:
         if attribute.multi_valued:
             yield from self._of_list(target, value)
         elif target.op == REMOVE:
+            if attribute.is_key:
+                raise BadRequest(f"{attribute.name} is required, so it can't be removed.", code=MUTABILITY)
             yield target
         elif attribute.parts and attribute is not MANAGER:  # a new manager keeps nothing of the old one
             value = values.unwrapped(chain, value, self.notes)
@@ -160,8 +164,13 @@ class _Reader:
         if target.part and target.part.name != "value":
             self.notes.add(f"Ignored members.{target.part.name}, which comes from the user.")
             return
+        match target.where:
+            case Test(chain, "eq", str(id)) if target.op == REMOVE and chain[-1].name == "value":
+                target, value = replace(target, where=None), [{"value": id}]
         entries = values.clean(target.chain, value, self.notes) or []
         ids = [each.get("value") or each.get("$ref", "").rstrip("/").rpartition("/")[2] for each in entries]
+        if value and not any(ids) and not target.where:
+            raise BadRequest('Name each member by their id, as in {"value": "…"}.')
         if not all(ids) or (value and len(ids) < (len(value) if isinstance(value, list) else 1)):
             self.notes.add("Skipped a member without a value.")
         yield replace(target, part=None, value=None if value is None else [id.strip().lower() for id in ids if id])

@@ -72,6 +72,13 @@ def holds(condition: Condition, entry: Mapping[str, Any]) -> bool:
             return any(holds(term, each) for each in entry.get(chain[-1].name, ()))
 
 
+def size(condition: Condition) -> int:
+    """How many tests it holds."""
+    if isinstance(condition, Junction):
+        return sum(map(size, condition.terms))
+    return 1 if isinstance(condition, Test) else size(condition.term)
+
+
 def conjuncts(condition: Condition) -> list[Condition]:
     """The conditions that must each hold."""
     if isinstance(condition, Junction) and condition.needs_all:

@@ -1,7 +1,8 @@
 """/Groups. Members are added and removed as rows, so the size of the group doesn't matter."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import groupby
 from typing import Any
 
 from sqlalchemy import bindparam, select
@@ -71,7 +72,7 @@ def patch(exchange: Exchange, id: str) -> Reply:
         group = _changeable(exchange, ctx, id)
         document = _applied(exchange, _document(group), wanted)
         groups.rename(ctx, group, name=document["displayName"], external_id=document.get("externalId"))
-        for change in (each for each in wanted if each.chain[0] is MEMBERS):
+        for change in _joined(each for each in wanted if each.chain[0] is MEMBERS):
             _change_members(exchange, ctx, group, change)
         if status == 204:
             return Reply(status, None, exchange.location(GROUP, id), version_of(group.updated_at))
@@ -126,7 +127,18 @@ def _change_members(exchange: Exchange, ctx: context.Change, group: Group, chang
         directory_groups.set_members(ctx, group, change.value or (), notes)
 
 
-def _all_members(wanted: list[Change]) -> list[str]:
+def _joined(member_changes: Iterable[Change]) -> Iterator[Change]:
+    """A run of additions, or of removals, is one change: some directories send an operation for each member."""
+
+    def kind_of_run(change: Change) -> str | None:
+        return change.op if change.op != REPLACE and change.where is None and change.value is not None else None
+
+    for op, run in groupby(member_changes, kind_of_run):
+        joined = list(run)
+        yield from [Change(op, (MEMBERS,), value=_all_members(joined))] if op else joined
+
+
+def _all_members(wanted: Iterable[Change]) -> list[str]:
     return [id for change in wanted if change.chain[0] is MEMBERS for id in change.value or ()]
 
 

@@ -4,18 +4,25 @@ import copy
 from collections.abc import Iterable
 
 from idp.connections.request_log import Notes
+from idp.core.errors import TooLarge
 from scim import conditions, values
 from scim.changes import ADD, REMOVE, REPLACE, Change
 from scim.errors import NO_TARGET, BadRequest
 from scim.schema import MANAGER, Attribute, Chain, Kind, path_of
 from scim.values import Document
 
+#: Comparisons for one request. Changes are applied under the tenant's lock, so their work must be bounded.
+_MOST_EFFORT = 100_000
+
 
 def apply(kind: Kind, document: Document, changes: Iterable[Change], notes: Notes) -> Document:
     """Leaves `document` as it is."""
     result = copy.deepcopy(document)
+    effort = 0
     for change in changes:
         attribute = change.chain[0]
+        if (effort := effort + _effort(change, result)) > _MOST_EFFORT:
+            raise TooLarge("These operations go through too many entries of a list. Send them in smaller requests.")
         if attribute.multi_valued:
             entries = _changed_list(result.get(attribute.name, []), change, notes)
             values.check_length(change.chain, entries)
@@ -30,6 +37,14 @@ def apply(kind: Kind, document: Document, changes: Iterable[Change], notes: Note
         if any(character < " " for character in result[key]):
             raise BadRequest(f"Remove the line breaks and other control characters from {key}.")
     return result
+
+
+def _effort(change: Change, document: Document) -> int:
+    present = len(document.get(change.chain[0].name, ())) if change.chain[0].multi_valued else 0
+    given = len(change.value) if isinstance(change.value, list) else 1
+    if change.where:
+        return 1 + present * conditions.size(change.where)
+    return 1 + (present * given if change.op == REMOVE else present + given)
 
 
 def _put(holder: Document, chain: Chain, value: object) -> None:

@@ -83,7 +83,7 @@ def _update(exchange: Exchange, id: str, wanted: list[Change], *, is_whole: bool
     with exchange.changing(200) as ctx:
         link = _unchanged(exchange, ctx, id)
         document = _applied(exchange, {} if is_whole else link.document, wanted)
-        if is_whole or not link.active:  # nobody is to look active who isn't
+        if is_whole:
             document.setdefault("active", link.active)
         person = persons.describe(document, link, password, exchange.notes)
         provisioning.update(ctx, exchange.source, link, person, exchange.notes)

@@ -8,7 +8,7 @@ from idp.core.errors import Conflict, Invalid
 from idp.directory import accounts
 from idp.directory.models import ExternalIdentity, GroupMember, User
 from idp.events.types import Event
-from idp.services import assignments, grants, guards, lifecycle
+from idp.services import assignments, grants, guards, lifecycle, principals
 from idp.services.context import Change, Context
 from idp.storage.base import models_of
 from idp.storage.paging import Page, PageRequest, paginate
@@ -24,7 +24,7 @@ def list_duplicates(ctx: Context, page: PageRequest) -> Page[User]:
 
 def merge(ctx: Change, user_id: str, duplicate_id: str) -> User:
     """The duplicate's roles, groups, organizations and links move over. Its credentials and keys are dropped."""
-    user, duplicate = ctx.uow.get(User, user_id, "user"), ctx.uow.get(User, duplicate_id, "user", "duplicateId")
+    user, duplicate = principals.known(ctx, User, user_id), principals.known(ctx, User, duplicate_id, "duplicateId")
     ctx.authority.require_tenant_admin("merge accounts")
     if not user.email_verified or duplicate.email_verified or duplicate.email_key != user.email_key:
         raise Invalid(

@@ -1,6 +1,6 @@
 """The users that a directory pushes. Its token is its authority, and `linking` says how far that goes."""
 
-from sqlalchemy import select
+from sqlalchemy import bindparam, select
 
 from idp.authn import passwords
 from idp.connections import people
@@ -19,6 +19,15 @@ from idp.services.context import Change, Context
 from idp.services.directory_credentials import Source
 from idp.services.edits import edit
 from idp.storage.expressions import among
+from idp.storage.unit_of_work import THIS_TENANT
+
+_ACCOUNTS = User.__table__.c
+_CARRIER = select(_ACCOUNTS.id).where(_ACCOUNTS.tenant_id == THIS_TENANT, _ACCOUNTS.email_key == bindparam("key"))
+_NAMESAKE = select(DirectoryUser.id).where(
+    DirectoryUser.tenant_id == THIS_TENANT,
+    DirectoryUser.source_id == bindparam("source_id"),
+    DirectoryUser.user_name_key == bindparam("key"),
+)
 
 
 def home_of(ctx: Context, source: Source) -> Place:
@@ -44,9 +53,7 @@ def password_hash(ctx: Context, source: Source, id: str) -> str | None:
 def create(ctx: Change, source: Source, person: Person, notes: Notes) -> DirectoryUser:
     home = home_of(ctx, source)
     _check_name_free(ctx, source, person.user_name)
-    user, is_new = linking.find_or_create(
-        ctx, home, person.address, is_linked=lambda user: _is_linked(ctx, source, user), **person.names._asdict()
-    )
+    user, is_new = _account_for(ctx, source, home, person)
     link = DirectoryUser(source_id=source.id, id=user.id, user_id=user.id, brought_in=is_new, **_columns(person))
     people.add_terms(ctx.uow, ctx.uow.add(link), person.terms)
     _record(ctx, Event.DIRECTORY_USER_LINKED, link, home, {"userName": person.user_name, "active": person.active})
@@ -105,6 +112,13 @@ def get_group(ctx: Context, source: Source, id: str) -> Group:
     return group
 
 
+def _account_for(ctx: Change, source: Source, home: Place, person: Person) -> tuple[User, bool]:
+    address, names = person.address, person.names._asdict()
+    if address and not ctx.uow.fetch(_CARRIER, key=fold(address)):  # as for nearly everyone in a first sync
+        return lifecycle.create_user(ctx, home, address, vouched=linking.vouches(ctx, home, address), **names), True
+    return linking.find_or_create(ctx, home, address, is_linked=lambda user: _is_linked(ctx, source, user), **names)
+
+
 def _columns(person: Person) -> dict[str, object]:
     return {
         "user_name": person.user_name,
@@ -120,7 +134,7 @@ def _is_linked(ctx: Context, source: Source, user: User) -> bool:
 
 
 def _check_name_free(ctx: Context, source: Source, name: str) -> None:
-    if ctx.uow.exists(DirectoryUser, DirectoryUser.source_id == source.id, DirectoryUser.user_name_key == fold(name)):
+    if ctx.uow.fetch(_NAMESAKE, source_id=source.id, key=fold(name)):
         raise Conflict(f"This directory already has a user with the userName '{name}'.", code="name_taken")
 
 
