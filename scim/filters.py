@@ -25,19 +25,27 @@ _STRING = r'"(?:[^"\\]|\\.)*"'
 _STRING_OR_BARE_VALUE = re.compile(
     rf"""{_STRING}|(?<=\s)(eq|ne|co|sw|ew|gt|ge|lt|le)\s+('[^']*'(?![^\s)\]])|[^\s"()\[\]]+)""", re.IGNORECASE
 )
+#: Nearly every filter that a directory sends, and too plain to need the grammar.
+_LOOK_UP = re.compile(r'([A-Za-z]+) eq "([^"\\\x00-\x1f]*)"')
 _OPERATORS = {"boolean": ("eq",), "binary": ("eq", "co", "sw", "ew"), "dateTime": ("eq", "gt", "ge", "lt", "le")}
 
 
 def parse(kind: Kind, text: str, notes: Notes, *, within: Chain = (), among: Sequence[Kind] = ()) -> Condition:
     """`within` is the list whose entries are being chosen. An attribute of another kind `among` has no value."""
+    _check_size(text)
+    resolver = _Resolver(kind, notes, among)
+    if look_up := _LOOK_UP.fullmatch(text):
+        return resolver.comparison(look_up[1], "eq", look_up[2], within)
+    return resolver.condition(_tree(text, notes), within)
+
+
+def _tree(text: str, notes: Notes) -> "FilterNode":
     from scim2_models import SCIMException, ScimFilter  # slow to import, and most processes never need it
 
-    _check_size(text)
     try:
-        tree = ScimFilter(_STRING_OR_BARE_VALUE.sub(lambda found: _quote(found, notes), text)).ast
+        return ScimFilter(_STRING_OR_BARE_VALUE.sub(lambda found: _quote(found, notes), text)).ast
     except SCIMException as error:
         raise _refusal(f'The filter can\'t be read: {error.detail}. Write it like userName eq "ana".') from None
-    return _Resolver(kind, notes, among).condition(tree, within)
 
 
 def _check_size(text: str) -> None:
@@ -74,9 +82,9 @@ class _Resolver:
             case tree.ValuePath() if not within:
                 return self._selection(self._find(str(node.attr_path), within), node.val_filter)
             case tree.Present():
-                return self._comparison(str(node.attr_path), "ne", None, within)
+                return self.comparison(str(node.attr_path), "ne", None, within)
             case tree.Comparison():
-                return self._comparison(str(node.attr_path), node.op.value, node.value, within)
+                return self.comparison(str(node.attr_path), node.op.value, node.value, within)
         raise _refusal("A filter in brackets can't hold another one.")
 
     def _find(self, name: str, within: Chain) -> Chain | None:
@@ -96,7 +104,7 @@ class _Resolver:
         term = self.condition(node, chain)
         return SomeEntry(chain, term) if chain[-1].multi_valued else term
 
-    def _comparison(self, name: str, op: str, value: object, within: Chain) -> Condition:
+    def comparison(self, name: str, op: str, value: object, within: Chain) -> Condition:
         chain = self._find(name, within)
         if value is None and op not in ("eq", "ne"):
             raise _refusal("Only eq and ne can compare with null.")

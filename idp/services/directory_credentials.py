@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import timedelta
+from functools import lru_cache
 
 from sqlalchemy import bindparam, or_, select, union_all
 
@@ -14,12 +15,14 @@ from idp.events.audit import Origin, Party
 from idp.services.callers import Caller
 from idp.services.context import Context
 from idp.services.runtime import Runtime
+from idp.storage.database import Database
 from idp.storage.unit_of_work import THIS_TENANT, UnitOfWork
 from idp.tenants.registry import Tenant
 
 #: Entra ID takes tokens that last between one and six hours.
 ACCESS_TOKEN_LIFETIME = timedelta(hours=2)
 
+_NO_DIRECTORY = "There is no directory at this address. Copy the base URL again."
 _LIVE_TOKENS = select(
     Directory.id, Directory.home_id, Directory.name, Directory.status, Directory.sync_passwords, DirectoryToken.id
 ).where(
@@ -54,10 +57,17 @@ class Source:
 
 
 def tenant_of(runtime: Runtime, directory_id: str) -> Tenant:
-    tenant_id = looks_like_id(directory_id) and runtime.database.tenant_of(Directory, Directory.id == directory_id)
-    if tenant := tenant_id and runtime.find_tenant(tenant_id):
+    if looks_like_id(directory_id) and (tenant := runtime.find_tenant(_tenant_id(runtime.database, directory_id))):
         return tenant
-    raise NotFound("There is no directory at this address. Copy the base URL again.")
+    raise NotFound(_NO_DIRECTORY)
+
+
+@lru_cache(maxsize=4096)
+def _tenant_id(database: Database, directory_id: str) -> str:
+    """A directory never moves, so this can't go stale. Whether it still exists is asked along with its token."""
+    if tenant_id := database.tenant_of(Directory, Directory.id == directory_id):
+        return tenant_id
+    raise NotFound(_NO_DIRECTORY)
 
 
 def authenticate(
@@ -72,6 +82,8 @@ def authenticate(
 
     with runtime.database.read(tenant.id) as uow:
         source = find(uow)
+        if source is None and not uow.exists(Directory, Directory.id == directory_id):
+            raise NotFound(_NO_DIRECTORY)
     if source is None:
         raise Unauthenticated(
             "The token is not this directory's, or it has ended. Make a new one, and paste it again.",

@@ -50,6 +50,15 @@ def test_a_draft_needs_an_admin_and_its_token_does_not_survive(acme):
     assert admin.refusal("GET", f"/directories/{neighbours.id}/logs") == (404, "not_found")
 
 
+def test_only_a_platform_admin_gets_a_token_that_speaks_for_the_operators(server):
+    platform = server.platform
+    directory, admin = Directory.create(platform.api), platform.machine("tenant_admin")
+    assert admin.refusal("POST", "/directories", name="Mine") == (403, "escalation")
+    assert admin.refusal("POST", f"/directories/{directory.id}/tokens") == (403, "escalation")
+    platform.api.delete(f"/directories/{directory.id}")
+    platform.api.delete(f"/service-accounts/{admin.id}")
+
+
 def test_tokens_rotate_with_overlap(acme, directory, travel):
     path = f"/directories/{directory.id}/tokens"
     new = acme.api.post(path, overlapSeconds=60)
