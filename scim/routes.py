@@ -32,6 +32,8 @@ def serve(**_: str) -> Response:
     call = exchange.call
     if call.method == "HEAD":
         call.method = "GET"
+    if any("/" in name or "?" in name for name in call.query):  # its filter would be lost, and everyone would match
+        raise errors.BadRequest("The path was put after the base URL's query. Remove the ? and what follows from it.")
     if call.method in ("POST", "PUT", "PATCH"):
         request.max_content_length = discovery.LARGEST_BODY
         call.body = parse_json(body) if (body := request.get_data()).strip() else None

@@ -234,6 +234,7 @@ def test_limits_are_named(shared):
         ("GET", "/Nothing", 404),
         ("DELETE", "/Users", 405),
         ("GET", "/Me", 501),
+        ("GET", '/?flag/Users?filter=userName eq "ana"', 400),
         ("POST", "/Users", 400),
         ("GET", "/Users/%00", 400),
     ],
