@@ -4,9 +4,12 @@ A use case names whom it may affect before it changes anything. The one comparis
 preview, the revocation feed and the last-admin guard, so that they cannot disagree.
 """
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections import defaultdict
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
+from operator import attrgetter
+from typing import NamedTuple
 
 from idp.access import claims, holders
 from idp.access.conditions import Condition
@@ -15,12 +18,12 @@ from idp.access.permissions import ADMIN, SYSTEM_ADMIN, abridged
 from idp.access.rulebook import Rulebook, beyond
 from idp.access.subjects import Holding, Subject
 from idp.directory.places import Place
+from idp.services import lookalikes
 from idp.storage.unit_of_work import UnitOfWork
 from idp.tenants.registry import Tenant
 
 
-@dataclass(frozen=True)
-class AccessChange:
+class AccessChange(NamedTuple):
     user_id: str
     scope_id: str
     permissions: list[str]
@@ -36,21 +39,20 @@ class Impact:
     vacated: set[tuple[str, str]] = field(default_factory=set)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _View:
-    """One subject, and the world around it, at one moment."""
+    """One subject, and the world around it, at one moment. Those who hold the same things share one."""
 
     subject: Subject
     rules: Rulebook
     places: Mapping[str, Place]
 
 
-@dataclass(frozen=True)
-class _Difference:
+class _Difference(NamedTuple):
+    """Permissions, by scope."""
+
     gained: dict[str, list[str]]
     lost: dict[str, list[str]]
-    stale: bool
-    vacated: set[tuple[str, str]]
 
 
 class Watch:
@@ -62,52 +64,62 @@ class Watch:
     def add(self, tenant: Tenant, rules: Rulebook, principal_ids: Iterable[str], scope_ids: Iterable[str]) -> None:
         """Access is compared wherever these principals hold something, and at `scope_ids`."""
         self._scope_ids.update(scope_ids)
-        new = holders.behind(self._uow, principal_ids) - self._before.keys()
-        if new:
-            facts = load_facts(self._uow, tenant, rules, new, self._scope_ids)
-            self._before |= {id: _View(subject, rules, facts.places) for id, subject in facts.subjects.items()}
+        unseen = [id for id in principal_ids if id not in self._before]
+        if unseen and (new := {id for id in holders.behind(self._uow, unseen) if id not in self._before}):
+            self._before |= self._look(tenant, rules, new, self._scope_ids)
 
     def __bool__(self) -> bool:
         return bool(self._before)
 
     def settle(self, tenant: Tenant, rules: Rulebook) -> Impact:
-        earlier = {holding.scope.id for view in self._before.values() for holding in view.subject.holdings}
-        facts = load_facts(self._uow, tenant, rules, self._before, self._scope_ids | earlier)
-        impact = Impact()
-        # The members of a large group mostly hold the same things, so each kind is compared only once.
+        earlier = {holding.scope.id for view in set(self._before.values()) for holding in view.subject.holdings}
+        views = self._look(tenant, rules, self._before, self._scope_ids | earlier)
+        alike: dict[tuple[_View, _View], list[str]] = defaultdict(list)
+        for id, before in self._before.items():
+            alike[before, views[id]].append(id)
+
+        impact, now = Impact(), self._uow.now
         compared: dict[Hashable, _Difference] = {}
-        for id, before in sorted(self._before.items()):
-            after = _View(facts.subjects.get(id, Subject(id, (), active=False)), rules, facts.places)
-            kind = (_signature(before.subject), _signature(after.subject))
+        for (before, after), ids in alike.items():
+            kind = (_signature(before.subject, now), _signature(after.subject, now))
             if kind not in compared:
-                compared[kind] = _compare(before, after, self._scope_ids, self._uow.now)
-            difference = compared[kind]
-            impact.gained += [AccessChange(id, *entry) for entry in difference.gained.items()]
-            impact.lost += [AccessChange(id, *entry) for entry in difference.lost.items()]
-            impact.stale += [id] * difference.stale
-            impact.vacated |= difference.vacated
+                compared[kind] = _compare(before, after, self._scope_ids, now)
+            gained, lost = compared[kind]
+            impact.gained += [AccessChange(id, *entry) for entry in gained.items() for id in ids]
+            impact.lost += [AccessChange(id, *entry) for entry in lost.items() for id in ids]
+            if lost or not all(_is_kept(each, after.subject, now) for each in before.subject.holdings):
+                impact.stale += ids
+            impact.vacated |= _admin_seats(before.subject) - _admin_seats(after.subject)
+        for changes in (impact.gained, impact.lost):
+            changes.sort(key=attrgetter("user_id"))
         return impact
 
+    def _look(self, tenant: Tenant, rules: Rulebook, ids: Collection[str], scope_ids: set[str]) -> dict[str, _View]:
+        """One who no longer exists holds nothing."""
+        stand_ins = lookalikes.stand_ins(self._uow, ids)
+        chosen = set(stand_ins.values())
+        facts = load_facts(self._uow, tenant, rules, chosen, scope_ids)
+        views = {
+            id: _View(facts.subjects.get(id) or Subject(id, (), active=False), rules, facts.places) for id in chosen
+        }
+        return {id: views[stand_in] for id, stand_in in stand_ins.items()}
 
-def _signature(subject: Subject) -> Hashable:
-    held = frozenset((each.role, each.scope, each.source, each.ends_at) for each in subject.holdings)
-    return subject.active, subject.is_person, held
+
+def _signature(subject: Subject, now: datetime) -> Hashable:
+    """What decides a subject's permissions now. People who differ only in their end dates are compared once."""
+    held = frozenset((each.role, each.scope, each.source) for each in subject.holdings if each.lasts_until(now))
+    return subject.active, held
 
 
 def _compare(before: _View, after: _View, scope_ids: set[str], now: datetime) -> _Difference:
-    ids = scope_ids | {holding.scope.id for view in (before, after) for holding in view.subject.holdings}
+    live = (holding for view in (before, after) for holding in view.subject.holdings if holding.lasts_until(now))
+    ids = scope_ids | {holding.scope.id for holding in live}
     found = filter(None, (after.places.get(id) or before.places.get(id) for id in ids))
     places = sorted(found, key=lambda place: (len(place.ancestors), place.id))
     # A place that wasn't loaded before was not changed; one that can't be loaded now has been deleted.
     had = {place.id: _access(before, before.places.get(place.id, place), now) for place in places}
     has = {place.id: _access(after, place, now) if place.id in after.places else {} for place in places}
-    lost = _missing(had, has, places)
-    return _Difference(
-        gained=_missing(has, had, places),
-        lost=lost,
-        stale=bool(lost) or not all(_is_kept(each, after.subject, now) for each in before.subject.holdings),
-        vacated=_admin_seats(before.subject) - _admin_seats(after.subject),
-    )
+    return _Difference(gained=_missing(has, had, places), lost=_missing(had, has, places))
 
 
 _Access = dict[str, set[Condition]]
