@@ -2,6 +2,9 @@
 
 from flask import Flask
 
+from saml import logout, sign_in
+
 
 def register(app: Flask) -> None:
-    pass
+    app.register_blueprint(sign_in.blueprint)
+    app.register_blueprint(logout.blueprint)

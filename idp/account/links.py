@@ -4,12 +4,10 @@ from flask import Blueprint, flash, redirect, request, url_for
 from flask.typing import ResponseReturnValue
 
 from idp.authn.links import Purpose
-from idp.authn.sign_ins import PASSWORD
 from idp.core.errors import Refusal
 from idp.directory.models import User
 from idp.inputs.account import Acceptance, ChosenPassword, FirstOperator, ResetRequest
 from idp.services import acceptance, account_links, operators, signing_in
-from idp.services.signing_in import Evidence
 from idp.web import browser, current, forms, journey
 from idp.web.forms import CORRECTABLE
 from idp.web.pages import page
@@ -75,8 +73,8 @@ def set_password(secret: str) -> ResponseReturnValue:
             user = account_links.set_password(change, secret, password)
     except CORRECTABLE as refusal:
         return choose_password(secret, refusal)
-    if purpose is Purpose.SET_PASSWORD:
-        return _sign_in(user)
+    if purpose is not Purpose.RESET_PASSWORD:
+        return _sign_in(user, is_recovery=purpose is Purpose.RECOVERY)
     return _to_sign_in(user, "Your password is changed. Sign in with it.")
 
 
@@ -84,7 +82,8 @@ def set_password(secret: str) -> ResponseReturnValue:
 @browser.public_page
 def invitation(secret: str, refusal: Refusal | None = None) -> ResponseReturnValue:
     with current.reading() as ctx:
-        return page("links/invitation.html", refusal, offer=acceptance.find(ctx, secret))
+        offer = acceptance.find(ctx, secret)
+        return page("sign_in/invitation.html" if offer.by_sso else "links/invitation.html", refusal, offer=offer)
 
 
 @blueprint.post("/invitation/<secret>")
@@ -95,16 +94,16 @@ def accept(secret: str) -> ResponseReturnValue:
     try:
         values = forms.read(Acceptance)
         with current.changing() as change:
-            user, is_new = acceptance.accept(change, secret, **values)
+            user, has_password = acceptance.accept(change, secret, **values)
     except CORRECTABLE as refusal:
         return invitation(secret, refusal)
-    return _sign_in(user) if is_new else _to_sign_in(user, "You have accepted the invitation.")
+    return _sign_in(user) if has_password else _to_sign_in(user, "You have accepted the invitation.")
 
 
-def _sign_in(user: User) -> ResponseReturnValue:
+def _sign_in(user: User, *, is_recovery: bool = False) -> ResponseReturnValue:
     """They have just chosen the password, so the second factor comes next."""
     with current.recording() as ctx:
-        progress = signing_in.proceed(ctx, Evidence(user.id, user.credential_epoch, (PASSWORD,)))
+        progress = signing_in.after_link(ctx, user, is_recovery=is_recovery)
     return journey.go_on(progress)
 
 

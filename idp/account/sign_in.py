@@ -1,14 +1,16 @@
-"""Signing in: the address, then a password, then the second factor."""
+"""Signing in: the address, then single sign-on or a password, then the second factor."""
 
-from flask import Blueprint, flash, redirect, request, url_for
+from flask import Blueprint, flash, g, redirect, request, url_for
 from flask.typing import ResponseReturnValue
 
 from idp.account import enrolment
+from idp.connections.sso import Connection
 from idp.core.errors import Invalid, Refusal, Throttled, Unauthenticated
-from idp.services import signing_in
+from idp.services import signing_in, sso_routing, sso_sign_ins
+from idp.services.confinement import OwnFactorNeeded
 from idp.services.signing_in import Step
 from idp.tenants.registry import PLATFORM
-from idp.web import browser, current, journey
+from idp.web import browser, current, errors, journey
 from idp.web.guards import public
 from idp.web.headers import let_forms_leave
 from idp.web.pages import page
@@ -34,7 +36,7 @@ def tenant_home() -> ResponseReturnValue:
 def address() -> ResponseReturnValue:
     if browser.visitor() and "next" not in request.args:
         return redirect(journey.destination())
-    return page("sign_in/address.html", email=request.args.get("email", ""))
+    return _address_page(request.args.get("email", ""))
 
 
 @blueprint.post("/t/<slug>/login")
@@ -42,8 +44,34 @@ def address() -> ResponseReturnValue:
 def submit_address() -> ResponseReturnValue:
     email = current.form().get("email", "").strip()
     if not email:
-        return page("sign_in/address.html", Invalid("Enter your email address.", field="email"))
-    return page("sign_in/password.html", email=email)
+        return _address_page("", Invalid("Enter your email address.", field="email"))
+    connections = _connections_for(email)
+    if not connections or current.form().get("method") == "password":
+        return _password_page(email)
+    if len(connections) == 1:
+        return redirect(journey.sso_url(connections[0]), 303)
+    return page("sign_in/connections.html", email=email, connections=connections, sso_url=journey.sso_url)
+
+
+@blueprint.get("/t/<slug>/login/sso/<ticket>")
+@browser.public_page
+def back_from_provider(ticket: str) -> ResponseReturnValue:
+    """A GET, so that it has the cookies which the provider's post came without."""
+    progress, destination = sso_sign_ins.redeem(
+        current.runtime(), current.tenant(), current.caller(), ticket, browser.sso_secret()
+    )
+    return journey.go_on(progress, destination)
+
+
+@blueprint.get("/t/<slug>/login/step-up")
+@browser.signed_in
+def step_up() -> ResponseReturnValue:
+    visitor = browser.visitor()
+    with current.recording() as ctx:
+        if not (visitor and signing_in.may_step_up(ctx, visitor.sign_in)):
+            return redirect(journey.destination(), 303)
+        progress = signing_in.step_up(ctx, visitor.sign_in)
+    return journey.go_on(progress)
 
 
 @blueprint.route("/t/<slug>/login/password", methods=["GET", "POST"])
@@ -57,7 +85,7 @@ def password() -> ResponseReturnValue:
             current.runtime(), current.tenant(), current.caller(), email, typed, request.args.get("organization")
         )
     except (Invalid, Throttled) as refusal:
-        return page("sign_in/password.html", refusal, email=email)
+        return _password_page(email, refusal)
     return journey.go_on(progress)
 
 
@@ -98,3 +126,27 @@ def finish() -> ResponseReturnValue:
 def start_again(refusal: Unauthenticated) -> ResponseReturnValue:
     flash(refusal.detail, "bad")
     return redirect(journey.step_url(".address"), 303)
+
+
+@blueprint.app_errorhandler(OwnFactorNeeded)
+def ask_for_own_factor(refusal: OwnFactorNeeded) -> ResponseReturnValue:
+    return browser.to_step_up() if g.get("visitor") else errors.respond(refusal)
+
+
+def _address_page(email: str, refusal: Refusal | None = None) -> ResponseReturnValue:
+    visitor = browser.visitor()
+    last_used = visitor.sign_in.connection_id if visitor else None
+    with current.reading() as ctx:
+        connections = sso_routing.on_offer(ctx, request.args.get("organization"), last_used)
+        values = {"email": email, "connections": connections, "has_sso": sso_routing.is_in_use(ctx)}
+    return page("sign_in/address.html", refusal, sso_url=journey.sso_url, **values)
+
+
+def _password_page(email: str, refusal: Refusal | None = None) -> ResponseReturnValue:
+    values = {"email": email, "connections": _connections_for(email)}
+    return page("sign_in/password.html", refusal, sso_url=journey.sso_url, **values)
+
+
+def _connections_for(email: str) -> list[Connection]:
+    with current.reading() as ctx:
+        return sso_routing.for_address(ctx, email, request.args.get("organization"))

@@ -12,6 +12,7 @@ from idp.storage.unit_of_work import UnitOfWork
 class Purpose(StrEnum):
     FIRST_OPERATOR = "first_operator"
     SET_PASSWORD = "set_password"
+    RECOVERY = "recovery"
     RESET_PASSWORD = "reset_password"
     VERIFY_ADDRESS = "verify_address"
 

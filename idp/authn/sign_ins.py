@@ -11,6 +11,8 @@ from idp.tenants.registry import Tenant
 
 #: Methods in `amr` (RFC 8176).
 PASSWORD, OTP, MFA = "pwd", "otp", "mfa"
+#: Single sign-on, for which the RFC has no name.
+FEDERATED = "fed"
 
 
 def unexpired(uow: UnitOfWork, tenant: Tenant) -> ColumnElement[bool]:

@@ -52,6 +52,10 @@ class GroupChanges(Input):
 class NewGroup(GroupChanges):
     name = Text(required=True)
     organization_id = Reference(allow_none=True)
+    connection_id = Reference(
+        allow_none=True,
+        metadata={"description": "Its members are those whose provider sends `externalId`, else `name`."},
+    )
 
 
 class NewGroupMember(Input):

@@ -11,7 +11,7 @@ from idp.oidc import authorization_request
 from idp.oidc.authorization_request import AuthorizationRequest
 from idp.oidc.parameters import Parameters
 from idp.oidc.responses import error_fields
-from idp.services import authorizations, token_claims
+from idp.services import authorizations, signing_in, token_claims
 from idp.services.context import Context
 from idp.services.credentials import Visitor
 from idp.web import browser, current
@@ -96,7 +96,8 @@ def _who(ctx: Context, asked: AuthorizationRequest, parameters: Parameters) -> V
         if just_did or (is_expected and not too_old and not asked.prompts & {"login", "select_account"}):
             return visitor
     query = parameters.encoded(**{_SINCE: str(int(ctx.now.timestamp() * 1000))})
-    hints = {"email": asked.login_hint, "organization": asked.organization}
+    fresh = "1" if "login" in asked.prompts or asked.max_age is not None else None
+    hints = {"email": asked.login_hint, "organization": asked.organization, "fresh": fresh}
     raise _Interaction("login_required", lambda: browser.to_sign_in(f"{url_for('.start')}?{query}", **hints))
 
 
@@ -111,6 +112,11 @@ def _where(ctx: Context, asked: AuthorizationRequest, visitor: Visitor, paramete
         context_id = choices[0].id
     who = token_claims.standing(ctx, asked.code.client, visitor.user, asked.code.scopes, context_id, visitor.sign_in)
     if who is None:
+        if authorizations.is_fenced_off(ctx, visitor.sign_in, context_id) and signing_in.may_step_up(
+            ctx, visitor.sign_in
+        ):
+            again = f"{url_for('.start')}?{parameters.encoded()}"
+            raise _Interaction("interaction_required", lambda: browser.to_step_up(again))
         raise OAuthRefusal("The user has no access to that organization.", code="access_denied")
     return who.context
 

@@ -17,6 +17,9 @@ from idp.web.pages import page
 
 blueprint = Blueprint("logout", __name__, url_prefix="/t/<slug>/oauth")
 
+#: Marks a post from our own question. Other pages' `form-action` would stop a redirect to the provider.
+_ASKED = "asked"
+
 
 @dataclass(frozen=True)
 class _LogoutRequest:
@@ -41,20 +44,22 @@ def start() -> ResponseReturnValue:
     asked, visitor = _read(), browser.visitor()
     if visitor and asked.sign_in_id != visitor.sign_in.id:
         let_forms_leave()
-        return page(
-            "oidc/logout.html", user=visitor.user, client=asked.client, query=Parameters(request.args).encoded()
-        )
-    return _finish(asked)
+        query = Parameters(request.args).encoded(**{_ASKED: "1"})
+        return page("oidc/logout.html", user=visitor.user, client=asked.client, query=query)
+    return _finish(asked, may_leave=True)
 
 
 @blueprint.post("/logout/confirm")
 @browser.public_page
 def confirm() -> ResponseReturnValue:
-    return _finish(_read())
+    return _finish(_read(), may_leave=_ASKED in request.args)
 
 
-def _finish(asked: _LogoutRequest) -> ResponseReturnValue:
-    browser.sign_out()
+def _finish(asked: _LogoutRequest, *, may_leave: bool) -> ResponseReturnValue:
+    """After a detour to the identity provider, the browser comes here again, signed out."""
+    again = {"client_id": asked.client and asked.client.id, "post_logout_redirect_uri": asked.return_uri}
+    if detour := browser.sign_out(url_for(".start", state=asked.state, **again)):  # type: ignore[arg-type]
+        return redirect(detour, 303) if may_leave else page("sign_in/leaving.html", url=detour)
     if asked.return_uri is None:
         return page("oidc/signed_out.html")
     return to_application(asked.return_uri, {"state": asked.state} if asked.state else {})

@@ -14,7 +14,7 @@ from idp.directory.models import User
 from idp.directory.places import Place
 from idp.events.audit import Party
 from idp.events.types import Event
-from idp.services import assignments, guards, invitations, lifecycle, primary_roles
+from idp.services import assignments, guards, invitations, lifecycle, primary_roles, sso_routing
 from idp.services.callers import Caller, party_of
 from idp.services.context import Change, Context
 from idp.services.primary_roles import Plan
@@ -26,6 +26,8 @@ class Offer:
     home: Place
     #: The account that will join, or None if one is to be made.
     user: User | None
+    #: The new account will sign in by enforced SSO, and so gets no password.
+    by_sso: bool
 
 
 def find(ctx: Context, secret: str) -> Offer:
@@ -34,29 +36,40 @@ def find(ctx: Context, secret: str) -> Offer:
         raise dead_link()
     # An account that merely carries the address may be someone else's, unless it is the one that is signed in.
     signed_in = ctx.uow.find(User, User.id == ctx.caller.id, User.email_key == invitation.email_key)
-    return Offer(invitation, ctx.place(invitation.home_id), accounts.claimant(ctx.uow, invitation.email) or signed_in)
+    home, fence_id = ctx.place(invitation.home_id), ctx.caller.limits.fence_id
+    if fence_id and all(place.id != fence_id for place in home.lineage):
+        signed_in = None  # any provider can sign a browser in to an account of its own making
+    user = accounts.claimant(ctx.uow, invitation.email) or signed_in
+    return Offer(
+        invitation, home, user, not user and sso_routing.closes_password_for_new(ctx, home.id, invitation.email)
+    )
 
 
 def accept(ctx: Change, secret: str, name: str, password: NewPassword | None) -> tuple[User, bool]:
-    """Returns the user, and whether the account is new."""
+    """Returns the user, and whether they have just chosen a password."""
     offer = find(ctx, secret)
     invitation, home, user = offer.invitation, offer.home, offer.user
     if user and not user.active:
         raise Conflict("The account with this address is disabled. Ask its admin.", code="disabled")
     plan = _still_allowed(ctx, offer)
     if user is None:
-        if password is None:
-            raise Invalid("Choose a password.", field="password")
-        passwords.check_policy(password, ctx.tenant.settings.password_policy)
         user = lifecycle.create_user(ctx, home, invitation.email, name, vouched=True)
-        passwords.store(ctx.uow, user.id, password)
+        if not offer.by_sso:
+            _store_password(ctx, user, password)
         primary_roles.write_out(ctx, user, plan)
     else:
         _add_existing(ctx, user, home, plan)
     invitation.accepted_at = ctx.now
     after = {"userId": user.id, "invitedBy": invitation.inviter["party"]["name"]}
     ctx.record(Event.INVITATION_ACCEPTED, invitations.party(invitation), at=home.id, after=after, actor=party_of(user))
-    return user, offer.user is None
+    return user, offer.user is None and not offer.by_sso
+
+
+def _store_password(ctx: Change, user: User, password: NewPassword | None) -> None:
+    if password is None:
+        raise Invalid("Choose a password.", field="password")
+    passwords.check_policy(password, ctx.tenant.settings.password_policy)
+    passwords.store(ctx.uow, user.id, password)
 
 
 def _still_allowed(ctx: Context, offer: Offer) -> Plan:

@@ -11,7 +11,7 @@ from idp.directory.models import User
 from idp.events.audit import Origin
 from idp.events.outbox import Delivery
 from idp.events.types import Event
-from idp.services import letters, lifecycle, signing_in
+from idp.services import confinement, letters, lifecycle, signing_in, sso_routing
 from idp.services.callers import anonymous
 from idp.services.context import Change, Context
 from idp.services.letters import Letter
@@ -19,7 +19,7 @@ from idp.services.runtime import Runtime
 from idp.services.transactions import recording
 
 _LIFETIME = timedelta(hours=1)
-_PASSWORD_PURPOSES = (Purpose.SET_PASSWORD, Purpose.RESET_PASSWORD)
+_PASSWORD_PURPOSES = (Purpose.SET_PASSWORD, Purpose.RESET_PASSWORD, Purpose.RECOVERY)
 RESET_REQUEST = "reset_request"
 
 
@@ -39,14 +39,15 @@ def answer_reset_request(runtime: Runtime, delivery: Delivery) -> None:
         return
     with recording(runtime, tenant, anonymous(Origin(**delivery.payload["origin"]))) as ctx:
         candidates = signing_in.accounts_at(ctx, delivery.payload["address"], delivery.payload["organization"])
-        if user := next((user for user in candidates if user and user.active), None):
+        active = (user for user in candidates if user and user.active)
+        if user := next((user for user in active if not sso_routing.closes_password(ctx, user)), None):
             _mail_link(ctx, user, Purpose.RESET_PASSWORD, letters.PASSWORD_RESET, "password")
 
 
 def owner_of_password_link(ctx: Context, secret: str) -> tuple[User, Purpose]:
     link = links.find(ctx.uow, secret, *_PASSWORD_PURPOSES)
     user = ctx.uow.find(User, User.id == link.user_id, User.active)
-    if user is None:
+    if user is None or (link.purpose != Purpose.RECOVERY and sso_routing.closes_password(ctx, user)):
         raise links.dead_link()
     return user, Purpose(link.purpose)
 
@@ -61,6 +62,7 @@ def set_password(ctx: Change, secret: str, password: NewPassword) -> User:
 
 
 def ask_to_confirm(ctx: Context) -> None:
+    confinement.require_owner(ctx)
     user = ctx.uow.get(User, ctx.caller.id or "", "user")
     if user.email is None or user.email_verified:
         raise Conflict("There is no address to confirm.")
@@ -72,6 +74,7 @@ def check_confirmation_link(ctx: Context, secret: str) -> None:
     """It counts only in the account that asked for it, or anyone could have their victim confirm it for them."""
     if links.find(ctx.uow, secret, Purpose.VERIFY_ADDRESS).user_id != ctx.caller.id:
         raise Forbidden("This link is for another account. Sign in to that one, and open it again.")
+    confinement.require_owner(ctx)
 
 
 def confirm(ctx: Change, secret: str) -> None:

@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from sqlalchemy import false, or_, select
+from sqlalchemy import false, or_, select, true
 
 from idp.access.permissions import Can
 from idp.access.subjects import NO_LIMITS, Limits
@@ -10,18 +10,19 @@ from idp.authn.models import ApiKey
 from idp.core import secrets
 from idp.core.errors import Conflict, Forbidden, Invalid, missing
 from idp.core.unset import UNSET, Unset
-from idp.directory.models import Principal, ServiceAccount
+from idp.directory.models import Principal, ServiceAccount, User
 from idp.events.audit import Party
 from idp.events.types import Event
-from idp.services import guards, lookup, principals
+from idp.services import confinement, guards, lookup, principals, sso_lapses
 from idp.services.context import Change, Context
 from idp.services.edits import differs, edit
 from idp.storage.expressions import among
 from idp.storage.paging import Page, PageRequest, paginate
+from idp.storage.unit_of_work import Condition
 
 
 def list_keys(ctx: Context, page: PageRequest) -> Page[ApiKey]:
-    statement = select(ApiKey)
+    statement = select(ApiKey).where(_in_sight(ctx))
     sees_own = may_handle_own(ctx, Can.READ_API_KEYS)
     if sees_own and not ctx.authority.allows_somewhere(Can.READ_API_KEYS):
         statement = statement.where(ApiKey.owner_id == ctx.caller.id)
@@ -33,7 +34,7 @@ def list_keys(ctx: Context, page: PageRequest) -> Page[ApiKey]:
 
 def own_keys(ctx: Context) -> list[ApiKey]:
     """People see their own keys whatever their roles are, so that they can give one up."""
-    return ctx.uow.all(select(ApiKey).where(ApiKey.owner_id == ctx.caller.id).order_by(ApiKey.id))
+    return ctx.uow.all(select(ApiKey).where(ApiKey.owner_id == ctx.caller.id, _in_sight(ctx)).order_by(ApiKey.id))
 
 
 def get(ctx: Context, key_id: str) -> ApiKey:
@@ -85,6 +86,7 @@ def add(
         organization_id=inherited.organization_id,
         tenant_roles=inherited.tenant_roles,
         fence_id=inherited.fence_id,
+        lapses_at=sso_lapses.for_key(ctx, owner, inherited) if isinstance(owner, User) else None,
     )
     ctx.uow.add(key)
     after = {"ownerId": owner.id, "owner": owner.label, "permissions": permissions, "expiresAt": expires_at}
@@ -112,7 +114,7 @@ def update(
 
 def delete(ctx: Change, key_id: str) -> None:
     """Anyone may give up a key of their own."""
-    key = ctx.uow.get(ApiKey, key_id, "API key")
+    key = _get(ctx, key_id)
     owner = ctx.uow.get(Principal, key.owner_id, "API key")
     if not (ctx.is_caller(owner.id) and ctx.caller.limits.permissions is None):
         _find(ctx, key_id, Can.WRITE_API_KEYS)
@@ -128,8 +130,22 @@ def may_handle_own(ctx: Context, permission: str) -> bool:
     return any(authority.allows(permission, place, properties) for place in places)
 
 
+def _in_sight(ctx: Context) -> Condition:
+    """A confined sign-in knows only those of the account's keys that were made behind the same fence."""
+    if not confinement.is_confined(ctx):
+        return true()
+    return (ApiKey.owner_id != ctx.caller.id) | ((ApiKey.fence_id == ctx.caller.limits.fence_id) & ~ApiKey.tenant_roles)
+
+
+def _get(ctx: Context, key_id: str) -> ApiKey:
+    key = ctx.uow.find(ApiKey, ApiKey.id == key_id.lower(), _in_sight(ctx))
+    if key is None:
+        raise missing("API key")
+    return key
+
+
 def _find(ctx: Context, key_id: str, permission: str) -> tuple[ApiKey, Principal]:
-    key = ctx.uow.get(ApiKey, key_id, "API key")
+    key = _get(ctx, key_id)
     owner = ctx.uow.get(Principal, key.owner_id, "API key")
     if not ctx.is_caller(owner.id) and not ctx.authority.knows(ctx.place(owner.home_id)):
         raise missing("API key")

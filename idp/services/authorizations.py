@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import timedelta
 
-from sqlalchemy import select
+from sqlalchemy import false, select
 
 from idp.access.models import PermissionRow
 from idp.applications.models import Authorization, Client, Consent
@@ -16,7 +16,7 @@ from idp.directory.models import User
 from idp.directory.places import Place
 from idp.events.audit import Party
 from idp.events.types import Event
-from idp.services import token_checks
+from idp.services import confinement, token_checks
 from idp.services.context import Change, Context
 from idp.storage.expressions import among
 from idp.storage.unit_of_work import Condition
@@ -49,6 +49,12 @@ def contexts(ctx: Context, user: User, sign_in: SignIn) -> list[Place]:
     fence = places.get(sign_in.fence_id or "")
     found = [places[id] for id in ids if not places[id].under_archive and (fence is None or fence.contains(places[id]))]
     return sorted(found, key=lambda place: place.name.lower()) or [places[ctx.tenant.id]]
+
+
+def is_fenced_off(ctx: Context, sign_in: SignIn, context_id: str) -> bool:
+    """True for an unknown organization too, so that the answer says nothing of which exist."""
+    place = tree.load(ctx.uow, [context_id]).get(context_id)
+    return sign_in.fence_id is not None and not (place and any(each.id == sign_in.fence_id for each in place.lineage))
 
 
 def check_resources(ctx: Context, client: Client, resources: list[str]) -> None:
@@ -104,11 +110,14 @@ def authorized_clients(ctx: Context) -> list[Client]:
     """The applications that the caller is signed in to, or has agreed to."""
     in_use = select(Authorization.client_id).where(_of_caller(ctx), ~Authorization.revoked, Authorization.code_used)
     agreed = select(Consent.client_id).where(Consent.user_id == ctx.caller.id)
+    if confinement.is_confined(ctx):
+        in_use, agreed = in_use.where(Authorization.sign_in_id == ctx.caller.sign_in_id), agreed.where(false())
     return ctx.uow.all(select(Client).where(Client.id.in_(in_use) | Client.id.in_(agreed)).order_by(Client.name))
 
 
 def withdraw(ctx: Change, client_id: str) -> None:
     """The caller takes back all that they let an application have."""
+    confinement.require_owner(ctx)
     client = next((each for each in authorized_clients(ctx) if each.id == client_id), None)
     if client is None:
         raise missing("application")

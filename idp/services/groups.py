@@ -8,6 +8,7 @@ from sqlalchemy import func, select
 from idp.access import holders
 from idp.access.models import Assignment
 from idp.access.permissions import Can
+from idp.connections.sso import Connection
 from idp.core.errors import Conflict, Invalid, missing
 from idp.core.text import fold
 from idp.core.unset import UNSET, Unset
@@ -46,7 +47,16 @@ def get(ctx: Context, group_id: str) -> Group:
     return principals.readable(ctx, Group, group_id, Can.READ_GROUPS)
 
 
-def create(ctx: Change, *, name: str, organization_id: str | None = None, external_id: str | None = None) -> Group:
+def create(
+    ctx: Change,
+    *,
+    name: str,
+    organization_id: str | None = None,
+    connection_id: str | None = None,
+    external_id: str | None = None,
+) -> Group:
+    if connection_id:
+        return _create_for_connection(ctx, connection_id, name, organization_id, external_id or name)
     home = lookup.home(ctx, organization_id)
     ctx.authority.require(Can.WRITE_GROUPS, home)
     _check_no_slash(name, home.id, ctx)
@@ -59,6 +69,9 @@ def update(ctx: Change, group_id: str, *, name: str | Unset = UNSET, external_id
         _check_ours(group, DIRECTORY)
     if name is not UNSET and name != group.name:
         _check_no_slash(name, group.home_id, ctx)
+    if group.connection_id and external_id is not UNSET and external_id != group.external_id:
+        guards.check_trusting(ctx, ctx.place(group.home_id), "change which of the provider's groups this is")
+        _check_value_free(ctx, group.connection_id, external_id, group.id)
     rename(ctx, group, name=name, external_id=external_id)
     return group
 
@@ -95,6 +108,28 @@ def remove_member(ctx: Change, group_id: str, user_id: str) -> None:
     _check_ours(group, DIRECTORY, CONNECTION)
     if not expel(ctx, group, [user_id]):
         raise missing("member")
+
+
+def _create_for_connection(
+    ctx: Change, connection_id: str, name: str, organization_id: str | None, asserted_as: str
+) -> Group:
+    """So that it can be mapped to a role before its first member arrives."""
+    connection = ctx.uow.get(Connection, connection_id, "connection", "connectionId")
+    home = ctx.place(connection.home_id)
+    ctx.authority.require(Can.WRITE_GROUPS, home, "connection")
+    if organization_id and lookup.home(ctx, organization_id).id != home.id:
+        raise Invalid("A connection's group has the connection's home. Leave this out.", field="organizationId")
+    _check_name_free(ctx, name, connection.id)
+    _check_value_free(ctx, connection.id, asserted_as)
+    return add(ctx, home, name, CONNECTION, connection.id, asserted_as)
+
+
+def _check_value_free(ctx: Context, connection_id: str, value: str | None, own_id: str = "") -> None:
+    if value is None:
+        raise Invalid("A connection's group needs the value that the provider sends for it.", field="externalId")
+    others = select(Group.external_id).where(Group.source_id == connection_id, Group.id != own_id)
+    if fold(value) in {fold(each or "") for each in ctx.uow.all(others)}:
+        raise Conflict(f"The connection has a group for '{value}' already.", code="name_taken", field="externalId")
 
 
 def _check_ours(group: Group, *foreign_sources: str) -> None:

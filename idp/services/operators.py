@@ -77,11 +77,11 @@ def set_up_by_command(ctx: Change, email: str) -> FirstAccess:
     if is_set_up(ctx):
         raise Conflict("There is an operator already. To get back in, run: rolecall recover --tenant platform")
     user = _first_operator(ctx, email, "")
-    return FirstAccess(api_keys.add(ctx, user, "First key")[1], _password_link(ctx, user))
+    return FirstAccess(api_keys.add(ctx, user, "First key")[1], _password_link(ctx, user, Purpose.SET_PASSWORD))
 
 
 def recover(ctx: Change, email: str, organization: str | None = None, *, reset_mfa: bool = False) -> str:
-    """Makes the address's account an active admin, and returns a link at which it sets a password."""
+    """Makes the address's account an active admin, and returns a link that signs it in even where SSO is enforced."""
     place = lookup.home(ctx, organization, "organization")
     user = accounts.claimant(ctx.uow, email) or lifecycle.create_user(ctx, place, email, "", vouched=True)
     if not user.active:
@@ -94,7 +94,7 @@ def recover(ctx: Change, email: str, organization: str | None = None, *, reset_m
         sign_outs.end_all(ctx, user, "mfa_reset")
         ctx.record(Event.USER_MFA_RESET, user)
     ctx.record(Event.TENANT_RECOVERED, user, at=place.id, after={"scopeId": place.id})
-    return _password_link(ctx, user)
+    return _password_link(ctx, user, Purpose.RECOVERY)
 
 
 def _first_operator(ctx: Change, email: str, name: str) -> User:
@@ -109,6 +109,6 @@ def _make_admin(ctx: Change, user: User, place: Place) -> None:
     assignments.ensure(ctx, user, lookup.role(ctx, key, place), place)
 
 
-def _password_link(ctx: Change, user: User) -> str:
-    ctx.record(Event.USER_LINK_ISSUED, user, after={"purpose": Purpose.SET_PASSWORD})
-    return f"{ctx.issuer}/password/{links.issue(ctx.uow, Purpose.SET_PASSWORD, user.id, _LINK_LIFETIME)}"
+def _password_link(ctx: Change, user: User, purpose: Purpose) -> str:
+    ctx.record(Event.USER_LINK_ISSUED, user, after={"purpose": purpose})
+    return f"{ctx.issuer}/password/{links.issue(ctx.uow, purpose, user.id, _LINK_LIFETIME)}"

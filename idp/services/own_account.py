@@ -11,7 +11,7 @@ from idp.authn.sign_ins import MFA, OTP
 from idp.core.errors import Conflict, Forbidden, Invalid
 from idp.directory.models import User
 from idp.events.types import Event
-from idp.services import lifecycle, sign_outs, signing_in
+from idp.services import confinement, lifecycle, sign_outs, signing_in, sso_routing
 from idp.services.callers import Caller
 from idp.services.context import Change, Context
 from idp.services.edits import edit
@@ -34,10 +34,12 @@ def me(ctx: Context) -> User:
 def security(ctx: Context) -> Security:
     user = me(ctx)
     left = ctx.uow.count(select(RecoveryCode.digest).where(RecoveryCode.user_id == user.id))
-    return Security(passwords.stored_hash(ctx.uow, user.id) is not None, factors.has_factor(ctx.uow, user.id), left)
+    has_password = passwords.stored_hash(ctx.uow, user.id) is not None and not sso_routing.closes_password(ctx, user)
+    return Security(has_password, factors.has_factor(ctx.uow, user.id), left)
 
 
 def rename(ctx: Context, name: str) -> None:
+    confinement.require_owner(ctx)
     user = me(ctx)
     edit(ctx, user, name=name).record(ctx, Event.USER_UPDATED, user)
 
@@ -46,7 +48,10 @@ def change_password(runtime: Runtime, tenant: Tenant, caller: Caller, current: s
     """Signs out every other browser."""
     passwords.check_policy(new, tenant.settings.password_policy)
     with recording(runtime, tenant, caller) as ctx:
+        confinement.require_owner(ctx)
         user = me(ctx)
+        if sso_routing.closes_password(ctx, user):
+            raise Forbidden("Your organization signs you in, so you have no password here.", code="sso_enforced")
         bucket = throttle.for_password(user.email or user.id)
         throttle.charge(ctx.uow, runtime.vault, bucket)
         stored = passwords.stored_hash(ctx.uow, user.id)
@@ -63,6 +68,7 @@ def change_password(runtime: Runtime, tenant: Tenant, caller: Caller, current: s
 
 def offered_secret(ctx: Context) -> str:
     """It stays the same while the page is reloaded, and changes once a factor is enrolled."""
+    _own_factor_shown(ctx)
     return totp.offered_secret(ctx.runtime.vault, f"{ctx.caller.sign_in_id} {me(ctx).credential_epoch}")
 
 
@@ -97,7 +103,8 @@ def replace_recovery_codes(ctx: Change) -> list[str]:
 
 def _own_factor_shown(ctx: Context) -> SignIn:
     """Once there is a factor, only a sign-in that showed it may change it. A provider's MFA is not enough."""
+    confinement.require_owner(ctx)
     sign_in = ctx.uow.get(SignIn, ctx.caller.sign_in_id or "", "sign-in")
     if factors.has_factor(ctx.uow, sign_in.user_id) and OTP not in sign_in.amr:
-        raise Forbidden("Sign in with your authenticator app or a recovery code first.", code="factor_required")
+        raise confinement.OwnFactorNeeded
     return sign_in

@@ -11,7 +11,7 @@ from idp.authn.models import Link, SignIn
 from idp.core.errors import missing
 from idp.directory.models import User
 from idp.events.types import Event
-from idp.services import principals
+from idp.services import confinement, principals
 from idp.services.context import Change, Context
 from idp.storage.expressions import among
 from idp.storage.paging import Page, PageRequest, paginate
@@ -25,6 +25,8 @@ def list_sign_ins(ctx: Context, user_id: str, page: PageRequest) -> Page[SignIn]
     if not ctx.is_caller(user.id):
         principals.managed(ctx, User, user_id, Can.READ_USERS)
     statement = select(SignIn).where(SignIn.user_id == user.id, sign_ins.unexpired(ctx.uow, ctx.tenant))
+    if ctx.is_caller(user.id) and confinement.is_confined(ctx):
+        statement = statement.where(SignIn.id == (ctx.caller.sign_in_id or ""))
     return paginate(ctx.uow, statement, page, SignIn.id, search=[SignIn.user_agent, SignIn.ip_address])
 
 
@@ -33,6 +35,8 @@ def sign_out(ctx: Change, user_id: str, sign_in_id: str | None = None) -> None:
     user = principals.known(ctx, User, user_id)
     if not ctx.is_caller(user.id):
         principals.managed(ctx, User, user_id, Can.WRITE_USERS)
+    elif sign_in_id is None or sign_in_id != ctx.caller.sign_in_id:
+        confinement.require_owner(ctx)
     if sign_in_id is None:
         end_all(ctx, user, "signed_out")
     elif not end(ctx, (SignIn.user_id == user.id) & (SignIn.id == sign_in_id), "signed_out"):

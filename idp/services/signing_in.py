@@ -8,9 +8,13 @@ from dataclasses import asdict, dataclass, field, replace
 from datetime import timedelta
 from enum import Enum
 
+from sqlalchemy import select
+
+from idp.access.subjects import Limits
 from idp.authn import factors, passwords, recovery_codes, throttle, totp
-from idp.authn.models import PendingSignIn, SignIn
+from idp.authn.models import PendingSignIn, Proof, SignIn
 from idp.authn.sign_ins import MFA, OTP, PASSWORD
+from idp.connections.sso import ProviderSession
 from idp.core import secrets
 from idp.core.errors import Invalid, Unauthenticated
 from idp.core.text import is_address
@@ -18,6 +22,7 @@ from idp.directory import accounts, tree
 from idp.directory.models import User
 from idp.events.audit import Party
 from idp.events.types import Event
+from idp.services import confinement, sso_routing
 from idp.services.callers import Caller, party_of
 from idp.services.context import Context
 from idp.services.runtime import Runtime
@@ -25,6 +30,13 @@ from idp.services.transactions import reading, recording
 from idp.tenants.registry import Tenant
 
 _TIME_TO_FINISH = timedelta(minutes=15)
+
+
+class CannotEnrol(Unauthenticated):
+    """Whoever set up the first factor of such an account could then lift the fence with it."""
+
+    def __init__(self) -> None:
+        super().__init__("Your account needs an authenticator app. Sign in with a password once, and set one up.")
 
 
 class Step(Enum):
@@ -50,6 +62,8 @@ class Progress:
     step: Step
     #: For the browser's cookie. It is new at every step.
     secret: str = field(repr=False)
+    #: The id of the sign-in, or of the pending one.
+    proof_id: str
     recovery_codes: list[str] = field(default_factory=list, repr=False)
     #: An earlier sign-in of this browser that the new one doesn't continue, and that should now be ended.
     replaces: str | None = None
@@ -77,13 +91,13 @@ def with_password(
             throttle.charge(ctx.uow, runtime.vault, *buckets)
         matches = [user for user, stored in candidates if passwords.verify(stored, password) and user]
         with recording(runtime, tenant, caller) as ctx:
-            if user := next((user for user in matches if user.active), None):
+            active = [user for user in matches if user.active]
+            if user := next((user for user in active if not sso_routing.closes_password(ctx, user)), None):
                 throttle.refund(ctx.uow, runtime.vault, *buckets)
                 return proceed(ctx, Evidence(user.id, user.credential_epoch, (PASSWORD,)))
             known = next(iter(matches or [user for user, _ in candidates if user]), None)
-            record_failure(
-                ctx, known or address, "disabled" if matches else "wrong_password" if known else "unknown_account"
-            )
+            reason = "sso_enforced" if active else "disabled" if matches else "wrong_password"
+            record_failure(ctx, known or address, reason if known else "unknown_account")
     raise Invalid("The address or the password is wrong.", field="password")
 
 
@@ -101,9 +115,33 @@ def proceed(ctx: Context, evidence: Evidence, *, needs_factor: bool = True) -> P
     step = _next_step(ctx, user) if needs_factor and MFA not in evidence.amr else Step.DONE
     if step is Step.DONE:
         return _finish(ctx, user, evidence)
-    secret = secrets.new_secret(secrets.SecretKind.BROWSER)
-    ctx.uow.add(PendingSignIn(**_columns(evidence, secret), expires_at=ctx.now + _TIME_TO_FINISH))
-    return Progress(step, secret)
+    if step is Step.ENROL:
+        _check_may_enrol(ctx, user, evidence)
+    return _wait_for_factor(ctx, step, evidence)
+
+
+def after_link(ctx: Context, user: User, *, is_recovery: bool = False) -> Progress:
+    """For someone who has just chosen their password. Only a recovery gets past enforced SSO, and that is recorded."""
+    if sso_routing.closes_password(ctx, user):
+        if not is_recovery:
+            raise _start_again()
+        ctx.record(Event.TENANT_RECOVERED, user, actor=party_of(user), after={"bypassed": "sso_enforced"})
+    return proceed(ctx, Evidence(user.id, user.credential_epoch, (PASSWORD,)))
+
+
+def may_step_up(ctx: Context, sign_in: SignIn) -> bool:
+    """Is there a factor of the account's own that this sign-in has yet to show?"""
+    return (sign_in.fence_id is not None or OTP not in sign_in.amr) and factors.has_factor(ctx.uow, sign_in.user_id)
+
+
+def step_up(ctx: Context, sign_in: SignIn) -> Progress:
+    """Asks for that factor. The sign-in stays as it is until then."""
+    progress = _wait_for_factor(ctx, Step.VERIFY, _evidence(sign_in))
+    latest = select(ProviderSession).where(ProviderSession.sign_in_id == sign_in.id).order_by(ProviderSession.id.desc())
+    if session := ctx.uow.first(latest):  # so that the provider's logout ends this too
+        copied = {name: getattr(session, name) for name in ("connection_id", "name_digest", "session_id", "details")}
+        ctx.uow.add(ProviderSession(**copied, pending_id=progress.proof_id))
+    return progress
 
 
 def find_pending(ctx: Context, secret: str) -> Pending:
@@ -115,7 +153,10 @@ def find_pending(ctx: Context, secret: str) -> Pending:
     user = ctx.uow.find(User, User.id == row.user_id, User.active, User.credential_epoch == row.credential_epoch)
     if user is None:
         raise _start_again()
-    return Pending(row, user, Step.VERIFY if factors.has_factor(ctx.uow, user.id) else Step.ENROL)
+    if factors.has_factor(ctx.uow, user.id):
+        return Pending(row, user, Step.VERIFY)
+    _check_may_enrol(ctx, user, _evidence(row))
+    return Pending(row, user, Step.ENROL)
 
 
 def offered_secret(ctx: Context, pending: Pending) -> str:
@@ -141,13 +182,18 @@ def with_code(runtime: Runtime, tenant: Tenant, caller: Caller, secret: str, cod
 
 def with_second_factor(ctx: Context, pending: Pending, method: str, new_codes: list[str]) -> Progress:
     """Finishes once the caller has checked the account's own second factor, which lifts any fence."""
+    if session := ctx.uow.find(ProviderSession, ProviderSession.pending_id == pending.row.id):
+        ctx.uow.update(ProviderSession, ProviderSession.id == session.id, pending_id=None)
     if not ctx.uow.delete(PendingSignIn, PendingSignIn.id == pending.row.id):
         raise _start_again()
     shown = _evidence(pending.row)
     evidence = replace(shown, amr=tuple(dict.fromkeys((*shown.amr, method, MFA))))
     if pending.step is Step.VERIFY:
         evidence = replace(evidence, fence_id=None)
-    return replace(_finish(ctx, pending.user, evidence), recovery_codes=new_codes)
+    progress = _finish(ctx, pending.user, evidence)
+    if session:
+        session.sign_in_id = progress.proof_id
+    return replace(progress, recovery_codes=new_codes)
 
 
 def record_failure(ctx: Context, who: User | str, reason: str) -> None:
@@ -167,6 +213,17 @@ def _accepts(ctx: Context, pending: Pending, code: str) -> bool:
     if accepted:
         ctx.record(event, user, actor=party_of(user))
     return accepted
+
+
+def _wait_for_factor(ctx: Context, step: Step, evidence: Evidence) -> Progress:
+    secret = secrets.new_secret(secrets.SecretKind.BROWSER)
+    pending = ctx.uow.add(PendingSignIn(**_columns(evidence, secret), expires_at=ctx.now + _TIME_TO_FINISH))
+    return Progress(step, secret, pending.id)
+
+
+def _check_may_enrol(ctx: Context, user: User, evidence: Evidence) -> None:
+    if confinement.confines(ctx, Limits(tenant_roles=evidence.tenant_roles, fence_id=evidence.fence_id), user):
+        raise CannotEnrol
 
 
 def _next_step(ctx: Context, user: User) -> Step:
@@ -198,17 +255,19 @@ def _finish(ctx: Context, user: User, evidence: Evidence) -> Progress:
     # Proving oneself again continues the same sign-in, so that applications keep their tokens.
     same = (SignIn.user_id == user.id, SignIn.connection_id == evidence.connection_id)
     continued = earlier is not None and ctx.uow.update(SignIn, SignIn.id == earlier, *same, **values) == 1
-    sign_in_id = earlier if continued else ctx.uow.add(SignIn(**values)).id
+    sign_in_id = earlier if earlier and continued else ctx.uow.add(SignIn(**values)).id
     user.last_login_at = ctx.now
-    ctx.record(Event.SIGN_IN_SUCCEEDED, user, actor=party_of(user), after={"signInId": sign_in_id, "amr": evidence.amr})
-    return Progress(Step.DONE, secret, replaces=None if continued else earlier)
+    through = {"connectionId": evidence.connection_id} if evidence.connection_id else {}
+    after = {"signInId": sign_in_id, "amr": evidence.amr, **through}
+    ctx.record(Event.SIGN_IN_SUCCEEDED, user, actor=party_of(user), after=after)
+    return Progress(Step.DONE, secret, sign_in_id, replaces=None if continued else earlier)
 
 
 def _columns(evidence: Evidence, secret: str) -> dict[str, object]:
     return asdict(evidence) | {"amr": list(evidence.amr), "browser_digest": secrets.digest(secret)}
 
 
-def _evidence(row: PendingSignIn) -> Evidence:
+def _evidence(row: Proof) -> Evidence:
     return Evidence(
         row.user_id, row.credential_epoch, tuple(row.amr), row.connection_id, row.tenant_roles, row.fence_id
     )

@@ -6,13 +6,14 @@ from flask import Response, after_this_request, g, redirect, request, url_for
 from flask.typing import ResponseReturnValue
 
 from idp.authn.models import SignIn
-from idp.services import credentials, sign_outs
+from idp.core import secrets
+from idp.services import credentials, sign_outs, sso_logout
 from idp.services.credentials import Visitor
 from idp.services.signing_in import Progress, Step
 from idp.web import current
 from idp.web.guards import Guard
 
-_SIGN_IN, _PENDING = "session", "pending"
+_SIGN_IN, _PENDING, _SSO = "session", "pending", "sso"
 
 
 def cookie_name(purpose: str) -> str:
@@ -32,6 +33,17 @@ def set_cookie(purpose: str, value: str | None, max_age: int | None = None) -> N
 
 def pending_secret() -> str:
     return request.cookies.get(cookie_name(_PENDING), "")
+
+
+def sso_secret() -> str:
+    return request.cookies.get(cookie_name(_SSO), "")
+
+
+def mark_for_sso() -> str:
+    """Lets us know the browser when it comes back from a provider. Its tabs share one mark."""
+    secret = sso_secret() or secrets.new_secret(secrets.SecretKind.BROWSER)
+    set_cookie(_SSO, secret)
+    return secret
 
 
 def visitor() -> Visitor | None:
@@ -54,11 +66,20 @@ def remember(progress: Progress) -> None:
     set_cookie(_PENDING, None)
 
 
-def sign_out() -> None:
+def sign_out(destination: str) -> str | None:
+    """Returns a detour to `destination`, if an identity provider is to be told."""
+    detour = None
     if found := visitor():
         with current.changing() as ctx:
-            sign_outs.end(ctx, SignIn.id == found.sign_in.id, "signed_out")
+            detour = sso_logout.sign_out(ctx, found.sign_in, destination)
     set_cookie(_SIGN_IN, None)
+    set_cookie(_PENDING, None)
+    return detour
+
+
+def to_step_up(next_path: str | None = None) -> ResponseReturnValue:
+    """Asks someone who is signed in for their account's own second factor."""
+    return redirect(url_for("sign_in.step_up", next=next_path or _way_back()), 303)
 
 
 def to_sign_in(next_path: str, **hints: str | None) -> ResponseReturnValue:
@@ -81,11 +102,9 @@ def _admit_recent() -> ResponseReturnValue | None:
     found = visitor()
     if found is None:
         return to_sign_in(_way_back())
-    return (
-        None
-        if found.is_recent
-        else to_sign_in(_way_back(), email=found.user.email, organization=found.user.organization_id)
-    )
+    if found.is_recent:
+        return None
+    return to_sign_in(_way_back(), email=found.user.email, organization=found.user.organization_id, fresh="1")
 
 
 def _way_back() -> str:

@@ -1,17 +1,25 @@
 """Carries a sign-in from page to page. Where it leads afterwards travels in the URL, so two tabs can't mix."""
 
 import re
+from urllib.parse import urlencode
 
 from flask import redirect, request, url_for
 from flask.typing import ResponseReturnValue
 
+from idp.connections.sso import Connection
 from idp.services.signing_in import Progress, Step
 from idp.web import browser, current
 
 
 def step_url(endpoint: str, **more: str) -> str:
-    carried = {name: request.args[name] for name in ("next", "organization") if name in request.args}
+    carried = {name: request.args[name] for name in ("next", "organization", "fresh") if name in request.args}
     return url_for(endpoint, **(carried | more))  # type: ignore[arg-type]
+
+
+def sso_url(connection: Connection) -> str:
+    """`fresh` asks the provider to check the person again, rather than to go by its own session."""
+    carried = {name: request.args[name] for name in ("next", "fresh") if name in request.args}
+    return f"{connection.path}/login?{urlencode(carried)}".rstrip("?")
 
 
 def destination(asked: str | None = None) -> str:

@@ -4,7 +4,7 @@ import sqlalchemy as sa
 from alembic import op
 
 revision = "0004"
-down_revision = "0002"
+down_revision = "0003"
 
 ID = sa.String(36).with_variant(sa.String(36, collation="C"), "postgresql")
 TIME = sa.DateTime(timezone=True)

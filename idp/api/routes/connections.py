@@ -1,0 +1,220 @@
+from typing import Any
+
+from flask import request
+from marshmallow import fields
+
+from idp.access.permissions import Can
+from idp.api.answers import Answer, Extended, flag, moment, number, several, text, texts
+from idp.api.routing import ChangeQuery, Listing, ListQuery, Routes, changing, listing
+from idp.connections import sso
+from idp.core.documents import parse_json
+from idp.core.errors import Conflict
+from idp.inputs.base import load
+from idp.inputs.connections import ConnectionChanges, MetadataUpload, NewConnection
+from idp.inputs.fields import Reference, Text
+from idp.services import connection_keys, connection_log, connection_refresh, connections, sso_tests
+from idp.storage.paging import PageRequest, paginate_list
+from idp.web.current import reading, recording
+from saml import administration, certificates, metadata, overview
+
+routes = Routes("connections", "Single sign-on through a customer's own identity provider.")
+
+_UPLOAD = {
+    "required": True,
+    "content": {
+        "application/octet-stream": {"schema": {"type": "string", "format": "binary"}},
+        "application/json": {"schema": MetadataUpload},
+    },
+}
+
+
+class ConnectionQuery(ListQuery):
+    organization_id = Reference()
+
+
+class UploadQuery(ChangeQuery):
+    entity_id = Text(2000, metadata={"description": "Which provider, if the file has several."})
+
+
+class ProviderCertificate(Answer):
+    fingerprint = text(metadata={"description": "SHA-256"})
+    expires_at = moment()
+    pem = text()
+
+
+class IdentityProvider(Answer):
+    entity_id = text("provider.issuer")
+    sso_url = text("provider.sso_url")
+    sso_binding = text("provider.sso_binding")
+    slo_url = text("provider.logout_url", null=True)
+    certificates = several(ProviderCertificate)
+
+
+class Connection(Answer):
+    id = text("connection.id")
+    type = text("connection.type")
+    name = text("connection.name")
+    organization_id = text("connection.organization_id", null=True)
+    status = text("connection.status", metadata={"description": "draft or active"})
+    acs_url = text("parties.acs_url")
+    sp_entity_id = text("parties.entity_id")
+    sp_metadata_url = text("parties.metadata_url")
+    slo_url = text("parties.slo_url")
+    login_url = text("parties.login_url")
+    idp = fields.Nested(IdentityProvider, allow_none=True)
+    warnings = texts()
+    metadata_url = text("connection.metadata_url", null=True)
+    metadata_refreshed_at = moment("connection.refreshed_at", null=True)
+    entity_id = text("parties.options.entity_id", null=True)
+    attribute_mapping = fields.Dict(fields.String(), fields.String(), attribute="connection.attribute_mapping")
+    jit = flag("connection.jit")
+    enforced = flag("connection.enforced")
+    trusted = flag("connection.trusted")
+    max_age = number("connection.max_age")
+    allow_idp_initiated = flag("connection.allow_idp_initiated")
+    mfa = text("connection.mfa")
+    single_logout = flag("connection.single_logout")
+    sign_requests = flag("parties.options.sign_requests")
+    allow_sha1 = flag("parties.allows_sha1")
+    created_at = moment("connection.created_at")
+    updated_at = moment("connection.updated_at")
+
+
+class ConnectionKey(Answer):
+    id = text()
+    certificate = text()
+    signs = flag()
+    created_at = moment()
+
+
+class ConnectionCheck(Answer):
+    name = text()
+    expected = text(null=True)
+    received = text(null=True)
+
+
+class ConnectionAttempt(Answer):
+    id = text()
+    kind = text(metadata={"description": "sign_in, test or logout"})
+    succeeded = flag()
+    cause = text(null=True)
+    detail = text(null=True)
+    expected = text(null=True)
+    received = text(null=True)
+    checks = several(ConnectionCheck)
+    subject = text(null=True)
+    email = text(null=True)
+    user_id = text(null=True)
+    ip_address = text(null=True)
+    reference = text(null=True, metadata={"description": "What the person was shown."})
+    created_at = moment()
+
+
+class ConnectionTest(Answer):
+    url = text()
+    expires_at = moment()
+
+
+@routes.before_request  # type: ignore[untyped-decorator]
+def _make_room_for_metadata() -> None:
+    request.max_content_length = metadata.LIMIT
+
+
+def _shown(connection: sso.Connection) -> object:
+    with reading() as ctx:
+        return overview.describe(ctx, connection)
+
+
+@routes.lists("/connections", Connection, ConnectionQuery)
+def list_connections(page: PageRequest, **filters: Any) -> Listing:
+    """List connections."""
+    with reading() as ctx:
+        found = connections.list_connections(ctx, page, **filters)
+        return listing(found, [overview.describe(ctx, each) for each in found.items])
+
+
+@routes.creates("/connections", NewConnection, Connection)
+def create_connection(body: dict[str, Any]) -> object:
+    """Make a connection. It can get its metadata later."""
+    return _shown(administration.create(body, changing))
+
+
+@routes.reads("/connections/<connection_id>", Connection)
+def get_connection(connection_id: str) -> object:
+    """Read a connection."""
+    with reading() as ctx:
+        return overview.describe(ctx, connections.get(ctx, connection_id))
+
+
+@routes.updates("/connections/<connection_id>", ConnectionChanges, Connection)
+def update_connection(connection_id: str, body: dict[str, Any]) -> object:
+    """Change a connection, or activate a draft."""
+    return _shown(administration.update(connection_id, body, changing))
+
+
+@routes.deletes("/connections/<connection_id>")
+def delete_connection(connection_id: str) -> None:
+    """Delete a connection with its groups, and end its sign-ins. Accounts stay."""
+    with changing() as ctx:
+        connections.delete(ctx, connection_id)
+
+
+@routes.declare("PUT", "/connections/<connection_id>/metadata", 200, Connection, query=UploadQuery)
+@routes.doc(requestBody=_UPLOAD)  # type: ignore[untyped-decorator]
+def upload_connection_metadata(connection_id: str, **selection: str) -> object:
+    """Give a connection its provider's metadata. The body is the file's raw bytes, or JSON."""
+    body = request.get_data()
+    given = load(MetadataUpload(), parse_json(body)) if body.lstrip().startswith(b"{") else {"metadata_xml": body}
+    return _shown(administration.update(connection_id, selection | given, changing))
+
+
+@routes.declare("POST", "/connections/<connection_id>/refresh", 200, Connection)
+def refresh_connection_metadata(connection_id: str) -> object:
+    """Read the metadata URL now. If that fails, the last good copy stays and `warnings` says why."""
+    with reading() as ctx:
+        connection = connections.get(ctx, connection_id, Can.WRITE_SETTINGS)
+    if connection.metadata_url is None:
+        raise Conflict("The connection has no metadataUrl. Upload the new file instead.", code="no_metadata_url")
+    connection_refresh.refresh(ctx.runtime, ctx.tenant, ctx.caller, connection, administration.fetch_again)
+    with reading() as ctx:
+        return overview.describe(ctx, connections.get(ctx, connection_id, Can.WRITE_SETTINGS))
+
+
+@routes.lists("/connections/<connection_id>/logs", ConnectionAttempt)
+def list_connection_attempts(connection_id: str, page: PageRequest) -> Listing:
+    """List attempts, newest first. `q` finds a reference, an address or a cause."""
+    with reading() as ctx:
+        return listing(connection_log.list_attempts(ctx, connection_id, page))
+
+
+@routes.declare("POST", "/connections/<connection_id>/test", 200, ConnectionTest)
+def test_connection(connection_id: str) -> object:
+    """Get a one-time link to a test sign-in, which only reports what the provider sends."""
+    with recording() as ctx:
+        return sso_tests.offer(ctx, connection_id)
+
+
+@routes.lists("/connections/<connection_id>/keys", ConnectionKey)
+def list_connection_keys(connection_id: str, page: PageRequest) -> Listing:
+    """List our own certificates for this connection."""
+    with reading() as ctx:
+        keys = connection_keys.of(ctx, connections.get(ctx, connection_id))
+    found = paginate_list(keys, page, lambda key: key.id, lambda key: key.id)
+    return listing(found, [Extended(key, signs=key is keys[0]) for key in found.items])
+
+
+@routes.declare("POST", "/connections/<connection_id>/keys", 201, ConnectionKey, query=ChangeQuery)
+def add_connection_key(connection_id: str) -> object:
+    """Publish the next key. It signs once the old one is deleted."""
+    with reading() as ctx:
+        connection_keys.to_change(ctx, connection_id)
+    pair = certificates.generate()
+    with changing() as change:
+        return Extended(connection_keys.add_next(change, connection_id, pair), signs=False)
+
+
+@routes.deletes("/connections/<connection_id>/keys/<connection_key_id>")
+def delete_connection_key(connection_id: str, connection_key_id: str) -> None:
+    """Retire a key."""
+    with changing() as ctx:
+        connection_keys.delete(ctx, connection_id, connection_key_id)

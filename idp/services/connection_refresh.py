@@ -1,0 +1,59 @@
+"""Reads metadata URLs again. Whatever goes wrong, the last good copy stays in use."""
+
+from collections.abc import Callable, Mapping
+from datetime import timedelta
+
+from idp.connections.sso import Connection
+from idp.core import clock
+from idp.core.errors import Invalid, Refusal
+from idp.services import connections
+from idp.services.callers import SCHEDULE, Caller
+from idp.services.connections import Metadata
+from idp.services.runtime import Runtime
+from idp.services.transactions import changing, recording
+from idp.tenants.registry import Tenant
+
+#: Fetches and reads a connection's metadata URL, or raises a refusal that says why it can't.
+Fetch = Callable[[Runtime, Connection], Metadata]
+
+_RETRY_AFTER = timedelta(hours=1)
+
+
+def refresh_due(runtime: Runtime, fetch_by_type: Mapping[str, Fetch]) -> None:
+    due = Connection.refresh_at <= clock.now()
+    while (tenant_id := runtime.database.tenant_of(Connection, due)) and (tenant := runtime.find_tenant(tenant_id)):
+        with recording(runtime, tenant, SCHEDULE) as ctx:
+            connection = ctx.uow.find(Connection, due)
+            # Putting the time off is the lease, and stands as the next try if this one fails.
+            leased = connection and ctx.uow.update(
+                Connection, Connection.id == connection.id, due, refresh_at=ctx.now + _RETRY_AFTER
+            )
+        if connection and leased and tenant.active:
+            refresh(runtime, tenant, SCHEDULE, connection, fetch_by_type[connection.type])
+
+
+def refresh(runtime: Runtime, tenant: Tenant, caller: Caller, connection: Connection, fetch: Fetch) -> None:
+    """Does not check the actor. A failure is kept on the connection, where it shows as a warning."""
+    unchanged = (Connection.id == connection.id, Connection.metadata_url == connection.metadata_url)
+    try:
+        metadata = fetch(runtime, connection)
+        _check_same_provider(connection, metadata)
+    except Refusal as refusal:
+        with recording(runtime, tenant, caller) as ctx:
+            ctx.uow.update(Connection, *unchanged, refresh_error=refusal.detail.replace("\0", "")[:1000])
+        return
+    if metadata.provider == connection.provider:
+        with recording(runtime, tenant, caller) as ctx:
+            if current := ctx.uow.find(Connection, *unchanged):
+                connections.note_refresh(ctx, current)
+        return
+    with changing(runtime, tenant, caller) as change:
+        current = change.uow.find(Connection, *unchanged)
+        if current and current.provider == connection.provider:
+            connections.set_metadata(change, current, metadata)
+
+
+def _check_same_provider(connection: Connection, metadata: Metadata) -> None:
+    known, found = (connection.provider or {}).get("issuer"), metadata.provider["issuer"]
+    if found != known:
+        raise Invalid(f"The URL now describes {found}, not {known}. To change provider, set the URL again.")

@@ -1,0 +1,26 @@
+"""What an admin should know about a connection, whatever its protocol."""
+
+from collections.abc import Iterator
+from datetime import timedelta
+
+from idp.connections.sso import DRAFT, Connection
+from idp.directory.models import Domain
+from idp.services import connection_log
+from idp.services.context import Context
+
+
+def of(ctx: Context, connection: Connection) -> Iterator[str]:
+    if connection.provider is None:
+        yield "Nobody can sign in until the connection has its provider's metadata."
+    if connection.status == DRAFT:
+        yield "This is a draft. Nobody can sign in until an admin activates it."
+    if connection.refresh_error:
+        yield f"The metadata couldn't be refreshed, so the last good copy is in use. {connection.refresh_error}"
+    verified = (Domain.organization_id == connection.home_id, Domain.verified_at.is_not(None))
+    if connection.enforced and not ctx.uow.exists(Domain, *verified):
+        yield "No domain is verified, so accounts with a verified address keep their passwords until they use SSO."
+    if connection_log.has_seen(ctx, connection, connection_log.GROUPS_WITHHELD, timedelta(days=7)):
+        yield (
+            "Someone has more groups than the provider will send (a groups overage), and so got none. "
+            "Have it send only the groups that are assigned to the application, or use a directory."
+        )

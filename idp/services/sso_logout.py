@@ -1,0 +1,41 @@
+"""Single logout, both ways. The sign-in here always ends first, whatever the provider then does."""
+
+from collections.abc import Collection
+
+from sqlalchemy import select
+
+from idp.authn.models import PendingSignIn, SignIn
+from idp.connections.sso import LOGOUT, Connection, ProviderSession
+from idp.core import secrets
+from idp.services import connection_log, connections, sign_outs, sso_steps
+from idp.services.context import Change
+from idp.services.sso_steps import Stage, Trip
+from idp.storage.expressions import among
+
+
+def sign_out(ctx: Change, sign_in: SignIn, destination: str) -> str | None:
+    """Returns the path that takes the browser to the provider and then to `destination`, if it has to go there."""
+    connection = ctx.uow.find(Connection, Connection.id == (sign_in.connection_id or ""))
+    latest = select(ProviderSession).where(ProviderSession.sign_in_id == sign_in.id).order_by(ProviderSession.id.desc())
+    session = ctx.uow.first(latest)
+    sign_outs.end(ctx, SignIn.id == sign_in.id, "signed_out")
+    if not (connection and connection.single_logout and (connection.provider or {}).get("logout_url")):
+        return None
+    if session is None or not session.details:
+        return None
+    secret = sso_steps.add(ctx, connection, Stage.LOGOUT_DUE, Trip(None, destination), session.details)
+    return f"{connection.path}/logout?ticket={secret}"
+
+
+def end_sessions(ctx: Change, connection: Connection, name: str, session_ids: Collection[str]) -> None:
+    """At the provider's word, which the caller has verified and spent. No `session_ids` means all of the person's."""
+    connections.hold(ctx, connection.id)
+    named = (ProviderSession.connection_id == connection.id, ProviderSession.name_digest == secrets.digest(name))
+    sessions = [
+        each
+        for each in ctx.uow.find_all(ProviderSession, *named)
+        if not session_ids or each.session_id is None or each.session_id in session_ids
+    ]
+    ctx.uow.delete(PendingSignIn, among(PendingSignIn.id, filter(None, (each.pending_id for each in sessions))))
+    sign_outs.end(ctx, among(SignIn.id, filter(None, (each.sign_in_id for each in sessions))), "provider_logout")
+    connection_log.succeeded(ctx, connection, LOGOUT)

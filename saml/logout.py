@@ -1,0 +1,87 @@
+"""The Single Logout profile (SAML Profiles §4.4), through the browser."""
+
+from contextlib import suppress
+from datetime import timedelta
+
+from flask import Blueprint, redirect, request, url_for
+from flask.typing import ResponseReturnValue
+
+from idp.connections.sso import LOGOUT
+from idp.connections.sso_messages import Rejected
+from idp.core import clock
+from idp.services import connection_log, connections, sso_logout, sso_steps
+from idp.services.callers import Caller
+from idp.services.sso_steps import Stage, Trip
+from idp.web import current
+from idp.web.pages import page
+from saml import attributes, bindings, endpoints, messages, responses
+from saml.bindings import REQUEST, RESPONSE, STATE
+from saml.documents import Element, find_all, malformed, moment, tag, text_of
+from saml.parties import Parties
+
+blueprint = Blueprint("saml_logout", __name__, url_prefix=endpoints.PREFIX)
+
+_REQUEST_LIFETIME = timedelta(minutes=10)
+
+
+@blueprint.get("/logout")
+@endpoints.open_to_browsers
+def tell_provider(connection_id: str) -> ResponseReturnValue:
+    """The sign-in here has ended already."""
+    parties = endpoints.load(connection_id)
+    with current.recording() as ctx:
+        due = sso_steps.take(ctx, parties.connection, request.args.get("ticket", ""), Stage.LOGOUT_DUE)
+        if due is None or parties.provider.logout_url is None:
+            return redirect((due and due.destination) or url_for("logout.start"), 303)
+        request_id = sso_steps.add(ctx, parties.connection, Stage.LOGOUT_ASKED, Trip(None, due.destination))
+    return bindings.send(messages.logout_request(parties, request_id, due.carried or {}, ctx.now))
+
+
+@blueprint.route("/slo", methods=["GET", "POST"])
+@endpoints.open_to_browsers
+def receive(connection_id: str) -> ResponseReturnValue:
+    parties = endpoints.load(connection_id)
+    with endpoints.logging_refusals(parties.connection, LOGOUT):
+        return _come_back(parties) if bindings.parameter(RESPONSE) else _obey(parties)
+
+
+def _obey(parties: Parties) -> ResponseReturnValue:
+    message, now = _verified(parties, REQUEST, "samlp:LogoutRequest"), clock.now()
+    issued_at, name = moment(message, "IssueInstant"), text_of(attributes.name_id_in(parties, message))
+    if not (issued_at and name and message.get("ID")):
+        raise malformed("A logout request needs an ID, an IssueInstant and a NameID.")
+    end = min(filter(None, (issued_at + _REQUEST_LIFETIME, moment(message, "NotOnOrAfter"))))
+    responses.check_window(issued_at, end, now)
+    sessions = {text_of(each) for each in find_all(message, "samlp:SessionIndex")}
+    current.act_as(Caller(connections.party(parties.connection), current.origin()), current.tenant())
+    with current.changing() as ctx:
+        sso_steps.spend_message(ctx, parties.connection, message.attrib["ID"], end + responses.CLOCK_SKEW)
+        sso_logout.end_sessions(ctx, parties.connection, attributes.comparable(name), sessions)
+    if parties.provider.logout_response_url is None:
+        return page("oidc/signed_out.html")
+    return bindings.send(messages.logout_response(parties, message.attrib["ID"], bindings.parameter(STATE), now))
+
+
+def _come_back(parties: Parties) -> ResponseReturnValue:
+    """The person is signed out here whatever the answer is, so a bad one is only logged."""
+    request_id = bindings.parameter(STATE) or bindings.receive(RESPONSE).get("InResponseTo")
+    with current.recording() as ctx:
+        asked = sso_steps.take_request(ctx, parties.connection, request_id, Stage.LOGOUT_ASKED)
+    with suppress(Rejected), endpoints.logging_refusals(parties.connection, LOGOUT):
+        message = _verified(parties, RESPONSE, "samlp:LogoutResponse")
+        if message.get("InResponseTo") != request_id:
+            raise Rejected("wrong_request", "It answers another request.", request_id, message.get("InResponseTo"))
+        responses.check_status(message)
+        with current.recording() as ctx:
+            connection_log.succeeded(ctx, parties.connection, LOGOUT)
+    return redirect(asked.destination or url_for("logout.start"), 303)
+
+
+def _verified(parties: Parties, parameter: str, expected: str) -> Element:
+    message = bindings.receive(parameter)
+    if message.tag != tag(expected):
+        raise malformed("This is not a logout message.", tag(expected), message.tag)
+    bindings.check_signed(parties, message, parameter)
+    responses.check_issuer(parties, message)
+    responses.check_destination(message, parties.slo_url)
+    return message

@@ -1,0 +1,115 @@
+"""Reads a provider's metadata, and writes ours. The schema isn't applied, since all of Microsoft's files fail it."""
+
+from urllib.parse import urlsplit
+
+from idp.connections.sso_messages import Rejected
+from idp.core import limits
+from idp.core.errors import Invalid, TooLarge
+from saml import certificates, documents, encryption
+from saml.documents import NAMESPACES, POST, REDIRECT, Element, build, find_all, tag
+from saml.parties import Parties, Provider
+
+LIMIT = 4 * limits.MIB
+_MOST_CERTIFICATES, _LONGEST_URI = 20, 2000
+
+
+def read(data: bytes | str, entity_id: str | None) -> Provider:
+    if len(data) > LIMIT:
+        raise TooLarge(f"The metadata is larger than {LIMIT // limits.MIB} MiB, which is the limit.")
+    try:
+        return _provider(*_choose(documents.parse(data), entity_id))
+    except Rejected as refusal:
+        raise _invalid(refusal.explanation) from None
+
+
+def _choose(root: Element, entity_id: str | None) -> tuple[str, Element]:
+    found: dict[str, Element] = {}
+    for entity in root.iter(tag("md:EntityDescriptor")):
+        for role in find_all(entity, "md:IDPSSODescriptor"):
+            if NAMESPACES["samlp"] in role.get("protocolSupportEnumeration", NAMESPACES["samlp"]):
+                found.setdefault(entity.get("entityID", "").strip(), role)
+    if not found:
+        raise _invalid("It describes no SAML 2.0 identity provider (no IDPSSODescriptor). Is it an application's?")
+    names = ", ".join(name[:200] for name in list(found)[:5]) + (", …" if len(found) > 5 else "")
+    if entity_id is None and len(found) > 1:
+        detail = f"The metadata describes {len(found)} providers. Say which with entityId: {names}"
+        raise Invalid(detail, code="entity_id_required", field="entityId")
+    if entity_id is not None and entity_id not in found:
+        raise Invalid(f"The metadata has no provider with this entityId. It has: {names}", field="entityId")
+    chosen = entity_id or next(iter(found))
+    if not 0 < len(chosen) <= _LONGEST_URI:
+        raise _invalid(f"The provider needs an entityID of at most {_LONGEST_URI} characters.")
+    return chosen, found[chosen]
+
+
+def _provider(entity_id: str, role: Element) -> Provider:
+    sign_on, logout = _endpoint(role, "md:SingleSignOnService"), _endpoint(role, "md:SingleLogoutService")
+    if sign_on is None:
+        raise _invalid("It has no sign-on endpoint: no SingleSignOnService with a web URL, for HTTP-Redirect or POST.")
+    pems, unreadable = _signing_certificates(role)
+    ends = list(filter(None, (documents.moment(each, "validUntil") for each in (role, *role.iterancestors()))))
+    return Provider(
+        issuer=entity_id,
+        sso_url=_url(sign_on, "Location") or "",
+        sso_binding=sign_on.get("Binding", "").strip(),
+        certificates=pems,
+        wants_signed_requests=role.get("WantAuthnRequestsSigned", "").strip().lower() in ("true", "1"),
+        logout_url=_url(logout, "Location"),
+        logout_response_url=_url(logout, "ResponseLocation") or _url(logout, "Location"),
+        logout_binding=None if logout is None else logout.get("Binding", "").strip(),
+        valid_until=min(ends).isoformat() if ends else None,
+        unreadable_certificates=unreadable,
+    )
+
+
+def _signing_certificates(role: Element) -> tuple[list[str], int]:
+    keys = (key for key in find_all(role, "md:KeyDescriptor") if key.get("use", "signing") == "signing")
+    encoded = [documents.text_of(each) for key in keys for each in find_all(key, ".//ds:X509Certificate")]
+    readable = certificates.read_all(encoded)
+    pems = list(dict.fromkeys(each.pem for each in readable))
+    if not pems:
+        raise _invalid("It has no signing certificate that can be read.")
+    if len(pems) > _MOST_CERTIFICATES:
+        raise _invalid(f"It has more than {_MOST_CERTIFICATES} signing certificates, which is the limit.")
+    return pems, len(encoded) - len(readable)
+
+
+def _endpoint(role: Element, name: str) -> Element | None:
+    usable = [each for each in find_all(role, name) if _url(each, "Location")]
+    by_preference = (
+        each for wanted in (REDIRECT, POST) for each in usable if each.get("Binding", "").strip() == wanted
+    )
+    return next(by_preference, None)
+
+
+def _url(endpoint: Element | None, attribute: str) -> str | None:
+    """Browsers are sent there, so it must be a web address and nothing else."""
+    url = "" if endpoint is None else endpoint.get(attribute, "").strip()
+    try:
+        parts = urlsplit(url)
+        is_web = parts.scheme in ("http", "https") and (parts.hostname or "").encode("idna") and parts.port != 0
+    except ValueError:
+        return None
+    return url if is_web and url.isprintable() and len(url) <= _LONGEST_URI else None
+
+
+def _invalid(cause: str) -> Invalid:
+    return Invalid(f"The metadata can't be used. {cause}", code="invalid_metadata")
+
+
+def write(parties: Parties) -> bytes:
+    """It has no `validUntil`, since most providers read it once."""
+    entity = build("md:EntityDescriptor", entityID=parties.entity_id)
+    role = build("md:SPSSODescriptor", entity, protocolSupportEnumeration=NAMESPACES["samlp"])
+    role.set("AuthnRequestsSigned", str(parties.signs_requests).lower())
+    for use, keys in (("signing", parties.keys), ("encryption", parties.keys[-1:])):
+        for key in keys:
+            descriptor = build("md:KeyDescriptor", role, use=use)
+            data = build("ds:X509Data", build("ds:KeyInfo", descriptor))
+            build("ds:X509Certificate", data, certificates.body(key.certificate))
+            for algorithm in (*encryption.CIPHERS, *encryption.KEY_TRANSPORTS[:1]) if use == "encryption" else ():
+                build("md:EncryptionMethod", descriptor, Algorithm=algorithm)
+    for binding in (REDIRECT, POST):
+        build("md:SingleLogoutService", role, Binding=binding, Location=parties.slo_url)
+    build("md:AssertionConsumerService", role, Binding=POST, Location=parties.acs_url, index="0", isDefault="true")
+    return documents.serialize(entity)

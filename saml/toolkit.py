@@ -1,0 +1,98 @@
+"""All that we ask of python3-saml. It is imported on first use, since most processes never need its memory."""
+
+from functools import cache
+from types import SimpleNamespace
+from typing import Any
+from urllib.parse import urlsplit
+
+from idp.connections.sso_messages import Rejected
+from idp.services.connection_keys import KeyPair
+from saml import documents
+from saml.documents import Element
+from saml.parties import Parties
+
+RSA_SHA256 = "http://www.w3.org/2001/04/xmldsig-more#rsa-sha256"
+
+
+@cache
+def _library() -> Any:
+    import xmlsec
+    from onelogin.saml2.response import OneLogin_Saml2_Response
+    from onelogin.saml2.settings import OneLogin_Saml2_Settings
+    from onelogin.saml2.utils import OneLogin_Saml2_Utils
+
+    class ParsedResponse(OneLogin_Saml2_Response):  # type: ignore[misc]
+        """Works on our trees, so that there is one parser, and so that decrypting keeps the prefixes."""
+
+        def __init__(self, settings: Any, document: Element, decrypted: Element | None) -> None:
+            self._settings, self.document, self.decrypted_document = settings, document, decrypted
+            self.encrypted = decrypted is not None
+
+        def validate_timestamps(self, **_: object) -> bool:
+            return True  # we have judged them, by the service's one clock
+
+    return SimpleNamespace(
+        utils=OneLogin_Saml2_Utils,
+        Settings=OneLogin_Saml2_Settings,
+        Response=ParsedResponse,
+        Error=xmlsec.Error,
+        add_ids=xmlsec.tree.add_ids,
+    )
+
+
+def verifies(signature: Element, certificate: str) -> bool:
+    root = signature.getroottree().getroot()
+    _library().add_ids(root, ["ID"])
+    return bool(_library().utils.validate_node_sign(signature, root, certificate))
+
+
+def verifies_query(query: bytes, signature: bytes, algorithm: str, certificate: str) -> bool:
+    return bool(_library().utils.validate_binary_sign(query, signature, certificate, algorithm))
+
+
+def decrypt(encrypted_data: Element, key: KeyPair) -> Element | None:
+    """In place. None if the key doesn't fit, or if what comes out is no element."""
+    try:
+        plain = _library().utils.decrypt_element(encrypted_data, key.private_key, inplace=True)
+    except (_library().Error, SyntaxError):
+        return None
+    return plain if isinstance(plain, Element) else None
+
+
+def sign(message: Element, key: KeyPair) -> bytes:
+    return bytes(_library().utils.add_sign(documents.serialize(message), key.private_key, key.certificate))
+
+
+def sign_query(query: str, key: KeyPair) -> bytes:
+    """With `RSA_SHA256`."""
+    return bytes(_library().utils.sign_binary(query, key.private_key))
+
+
+def validate_response(parties: Parties, response: Element, decrypted: Element | None) -> None:
+    """The library's own strict validation, the schema's included. A response must pass both it and our checks."""
+    acs = urlsplit(parties.acs_url)
+    request = {"https": "on" if acs.scheme == "https" else "off", "http_host": acs.netloc, "script_name": acs.path}
+    try:
+        settings = _library().Settings(_settings(parties), sp_validation_only=True)
+        _library().Response(settings, response, decrypted).is_valid(request, raise_exceptions=True)
+    except Exception as error:  # it raises all sorts on bad input
+        raise Rejected("invalid_response", f"The response isn't valid SAML: {error}") from None
+
+
+def _settings(parties: Parties) -> dict[str, Any]:
+    certificates = parties.provider.certificates
+    return {
+        "strict": True,
+        "sp": {"entityId": parties.entity_id, "assertionConsumerService": {"url": parties.acs_url}},
+        "idp": {"entityId": parties.provider.issuer, "x509certMulti": {"signing": list(certificates)}},
+        "security": {
+            "allowSingleLabelDomains": True,
+            "requestedAuthnContext": False,  # or Entra's passwordless users fail
+            "wantAttributeStatement": False,  # some providers send only a NameID
+            "allowRepeatAttributeName": True,  # Keycloak repeats `Role`
+            "rejectDeprecatedAlgorithm": not parties.allows_sha1,
+            # Providers sign one or the other. One valid signature is required all the same.
+            "wantAssertionsSigned": False,
+            "wantMessagesSigned": False,
+        },
+    }

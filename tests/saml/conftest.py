@@ -1,0 +1,76 @@
+import os
+import secrets
+from urllib.parse import urlsplit
+
+import pytest
+
+from tests.support.application import answer_in, granted
+from tests.support.browser import new_address
+from tests.support.identity_provider import IdentityProvider
+
+collect_ignore = [] if os.environ.get("ROLECALL_TEST_CORPUS") else ["test_vendor_metadata.py"]
+
+
+class Customer(IdentityProvider):
+    """An organization with a verified domain and a connection."""
+
+    def __init__(self, tenant, provider=None, **settings):
+        super().__init__(**provider or {})
+        self.organization, self.domain = tenant.organization(), f"{secrets.token_hex(4)}.example.com"
+        tenant.api.post(f"/organizations/{self.organization}/domains", domain=self.domain, verified=True)
+        self.connect(tenant, organizationId=self.organization, **settings)
+
+    def address(self):
+        return new_address(self.domain)
+
+    def user_id(self):
+        """Of the latest attempt, which must have succeeded."""
+        attempt = self.log()[0]
+        assert attempt["succeeded"], attempt
+        return attempt["userId"]
+
+    def user(self):
+        return self.tenant.api.get(f"/users/{self.user_id()}")
+
+    def change(self, **settings):
+        return self.tenant.api.patch(self.path, **settings)
+
+
+def by_password(tenant, person):
+    page = tenant.browser().get(f"{tenant.issuer}/login").submit("Use a password", email=person.email)
+    return page.submit(password=person.password)
+
+
+def is_at(page, path):
+    return page.status == 200 and urlsplit(page.url).path.endswith(path)
+
+
+def is_signed_in(tenant, browser):
+    return is_at(browser.get(f"{tenant.issuer}/account"), "/account")
+
+
+@pytest.fixture(scope="package")
+def shared(server):
+    """Tests share this tenant, each in organizations of its own."""
+    return server.tenant(mfaPolicy="optional")
+
+
+@pytest.fixture(scope="package")
+def application(shared):
+    return shared.application()
+
+
+@pytest.fixture
+def acme(shared):
+    return Customer(shared)
+
+
+@pytest.fixture(scope="package")
+def steady(shared):
+    """For tests that leave its settings alone."""
+    return Customer(shared)
+
+
+def tokens_for(application, browser, **parameters):
+    """For a browser that is signed in."""
+    return granted(application.redeem(answer_in(browser.get(application.authorize_url(**parameters)))["code"]))

@@ -1,0 +1,31 @@
+"""Real vendors' files, from the folder that ROLECALL_TEST_CORPUS names. None of their URLs is called."""
+
+import codecs
+import os
+from pathlib import Path
+
+import pytest
+
+FILES = sorted(Path(os.environ["ROLECALL_TEST_CORPUS"], "saml-metadata").glob("*.xml"))
+REFUSED = {"ping-old.xml": "no sign-on endpoint", "synthetic-multiple-entities.xml": "entityId"}
+
+
+@pytest.fixture(scope="module")
+def path(shared):
+    made = shared.api.post("/connections", type="saml", name="Vendor", organizationId=shared.organization())
+    return f"/connections/{made['id']}/metadata"
+
+
+@pytest.mark.parametrize("file", FILES, ids=lambda file: file.name)
+def test_a_vendors_file_imports_however_it_was_saved(shared, path, file):
+    original = file.read_bytes()
+    text = original.decode("utf-16" if original[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig")
+    copies = (original, text.encode("utf-8-sig"), text.encode("utf-16"), f"\n{text}".encode())
+    answers = [shared.api.http.put(path, content=each).json() for each in copies]
+    if file.name in REFUSED:
+        assert all(REFUSED[file.name] in answer["detail"] for answer in answers)
+    else:
+        assert "idp" in answers[0], answers[0]
+        assert answers[0]["idp"]["entityId"] in text
+        assert answers[0]["idp"]["certificates"]
+        assert all(answer["idp"] == answers[0]["idp"] for answer in answers)
