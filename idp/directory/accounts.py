@@ -13,8 +13,10 @@ def claimant(uow: UnitOfWork, address: str) -> User | None:
 
 def unclaimed(uow: UnitOfWork, address: str, home_id: str) -> list[User]:
     """The accounts of one home that carry the address without having claimed it, oldest first."""
-    conditions = (User.email_key == fold(address), User.email_verified.is_(False), User.home_id == home_id)
-    return uow.all(select(User).where(*conditions).order_by(User.id))
+    # Given the home too, SQLite would start from it, and read every account there.
+    carriers = uow.find_all(User, User.email_key == fold(address))
+    own = (user for user in carriers if user.home_id == home_id and not user.email_verified)
+    return sorted(own, key=lambda user: user.id)
 
 
 def owns_domain(uow: UnitOfWork, organization_id: str, address: str) -> bool:

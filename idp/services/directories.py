@@ -88,7 +88,7 @@ def create(
     ctx.authority.require(Can.WRITE_DIRECTORIES, home)
     if status == ACTIVE:
         guards.check_trusting(ctx, home, "activate a directory")
-    trusted = directory_tokens.check_making(ctx, home)
+    trusted = guards.may_give_trust(ctx, home)
     directory = add(ctx, home, name, status or (ACTIVE if trusted else DRAFT), sync_passwords=sync_passwords)
     return directory, directory_tokens.add(ctx, directory, trusted=trusted)[1]
 
@@ -140,7 +140,7 @@ def list_tokens(ctx: Context, directory_id: str, page: PageRequest) -> Page[Dire
 
 def rotate_token(ctx: Change, directory_id: str, overlap: timedelta) -> tuple[DirectoryToken, str]:
     directory = changeable(ctx, directory_id, Can.WRITE_SCIM, "make a token for an active directory")
-    trusted = directory_tokens.check_making(ctx, ctx.place(directory.home_id))
+    trusted = guards.may_give_trust(ctx, ctx.place(directory.home_id))
     return directory_tokens.rotate(ctx, directory, overlap, trusted=trusted)
 
 

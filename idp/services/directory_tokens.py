@@ -4,26 +4,11 @@ from datetime import timedelta
 
 from sqlalchemy import Select, select
 
-from idp.access.permissions import SYSTEM_ADMIN
 from idp.connections.models import Directory, DirectoryToken
 from idp.core import secrets
-from idp.core.errors import Forbidden, missing
-from idp.directory.places import Place
+from idp.core.errors import missing
 from idp.events.types import Event
-from idp.services import guards
 from idp.services.context import Change, Context
-
-
-def check_making(ctx: Context, home: Place) -> bool:
-    """Returns whether a token that this caller sees may be trusted."""
-    if not guards.may_give_trust(ctx, home):
-        return False
-    if ctx.tenant.is_platform and home.parent is None and not ctx.authority.holds(SYSTEM_ADMIN, home, None):
-        raise Forbidden(
-            "This directory speaks for the operators, so its token needs a platform admin.", code="escalation"
-        )
-    guards.check_outliving(ctx, None)
-    return True
 
 
 def live(ctx: Context, directory: Directory) -> Select[DirectoryToken]:

@@ -6,7 +6,7 @@ from datetime import datetime
 
 from sqlalchemy import Select, select
 
-from idp.access.permissions import ADMIN, abridged, is_system
+from idp.access.permissions import ADMIN, SYSTEM_ADMIN, abridged, is_system
 from idp.access.subjects import Holding
 from idp.applications.models import Client, ClientSecret
 from idp.authn.models import ApiKey
@@ -107,7 +107,8 @@ def check_enabling(ctx: Context, principal: Principal) -> None:
 
 def may_give_trust(ctx: Context, place: Place) -> bool:
     """A directory or a connection speaks for a scope's accounts for good, so only a lasting admin may let it."""
-    return ctx.authority.holds(ADMIN, place, None)
+    speaks_for_operators = ctx.tenant.is_platform and place.parent is None
+    return ctx.authority.holds(SYSTEM_ADMIN if speaks_for_operators else ADMIN, place, None)
 
 
 def check_trusting(ctx: Context, place: Place, action: str) -> None:

@@ -53,8 +53,8 @@ def test_a_draft_needs_an_admin_and_its_token_does_not_survive(acme):
 def test_only_a_platform_admin_gets_a_token_that_speaks_for_the_operators(server):
     platform = server.platform
     directory, admin = Directory.create(platform.api), platform.machine("tenant_admin")
-    assert admin.refusal("POST", "/directories", name="Mine") == (403, "escalation")
-    assert admin.refusal("POST", f"/directories/{directory.id}/tokens") == (403, "escalation")
+    assert admin.refusal("POST", "/directories", name="Mine", status="active") == (403, "admin_required")
+    assert admin.refusal("POST", f"/directories/{directory.id}/tokens") == (403, "admin_required")
     platform.api.delete(f"/directories/{directory.id}")
     platform.api.delete(f"/service-accounts/{admin.id}")
 
