@@ -3,6 +3,7 @@
 import os
 import sqlite3
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -12,6 +13,8 @@ from sqlalchemy.exc import ArgumentError
 
 from idp.core import clock
 from idp.core.errors import StartupError, Unavailable
+from idp.core.limits import MIB
+from idp.storage import postgresql
 from idp.storage.base import TenantOwned
 from idp.storage.unit_of_work import UnitOfWork
 
@@ -56,6 +59,14 @@ class Database:
             yield connection
 
     @contextmanager
+    def snapshot(self) -> Iterator[Connection]:
+        """Every statement sees the database as the first one did, and no writer has to wait."""
+        with self.connect() as connection:
+            if not self.is_sqlite:
+                connection.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
+            yield connection
+
+    @contextmanager
     def transaction(self) -> Iterator[Connection]:
         with self._turn_to_write(), self.engine.connect() as connection:
             connection.begin()
@@ -89,21 +100,8 @@ def _create_engine(text: str) -> Engine:
     if url.get_backend_name() == "sqlite":
         return _sqlite_engine(url)
     if url.get_backend_name() in ("postgresql", "postgres"):
-        return _postgresql_engine(url)
+        return postgresql.open_engine(url, _WAIT_SECONDS, **_ENGINE_OPTIONS)
     raise StartupError("ROLECALL_DATABASE_URL must start with postgresql:// or sqlite:///.")
-
-
-def _postgresql_engine(url: URL) -> Engine:
-    try:
-        return create_engine(
-            url.set(drivername="postgresql+psycopg"),
-            connect_args={"connect_timeout": 5, "client_encoding": "utf8"},
-            isolation_level="READ COMMITTED",
-            pool_pre_ping=True,
-            **_ENGINE_OPTIONS,
-        )
-    except ImportError:
-        raise StartupError("PostgreSQL needs the extra [postgres]: pip install '.[postgres]'") from None
 
 
 def _sqlite_engine(url: URL) -> Engine:
@@ -123,7 +121,22 @@ def _sqlite_engine(url: URL) -> Engine:
 
 def _prepare_sqlite(connection: sqlite3.Connection, _record: object) -> None:
     connection.isolation_level = None  # `Database` says BEGIN itself
-    for pragma in ("journal_mode=WAL", "synchronous=FULL", "foreign_keys=ON"):
+    _turn_on_wal(connection)
+    # The log grows while a backup reads, and the limit gives that space back.
+    for pragma in ("synchronous=FULL", "foreign_keys=ON", f"journal_size_limit={64 * MIB}"):
         connection.execute(f"PRAGMA {pragma}")
     # The built-in function knows only ASCII.
     connection.create_function("lower", 1, lambda value: value and value.lower(), deterministic=True)
+
+
+def _turn_on_wal(connection: sqlite3.Connection) -> None:
+    """When two processes do this to a new file at once, SQLite refuses one of them without waiting."""
+    deadline = time.monotonic() + _WAIT_SECONDS
+    while True:
+        try:
+            connection.execute("PRAGMA journal_mode=WAL")
+            return
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
+                raise
+            time.sleep(0.01)

@@ -14,12 +14,22 @@ from idp.core.errors import StartupError
 from idp.storage.database import Database
 
 _STARTUP_LOCK = int.from_bytes(b"rolecall")
+_SCRIPTS = Path(__file__).with_name("migrations")
 
 
 def alembic_config(connection: Connection) -> Config:
     config = Config(attributes={"connection": connection})
-    config.set_main_option("script_location", str(Path(__file__).with_name("migrations")).replace("%", "%%"))
+    config.set_main_option("script_location", str(_SCRIPTS).replace("%", "%%"))
     return config
+
+
+def known_schemas() -> list[str]:
+    """Newest first."""
+    return [script.revision for script in ScriptDirectory(_SCRIPTS).walk_revisions()]
+
+
+def schema_of(connection: Connection) -> str | None:
+    return MigrationContext.configure(connection).get_current_revision()
 
 
 @contextmanager
@@ -27,25 +37,29 @@ def exclusively(database: Database) -> Iterator[Connection]:
     """A transaction that other starting nodes wait for."""
     with database.transaction() as connection:
         if not database.is_sqlite:
+            connection.exec_driver_sql("SET LOCAL lock_timeout = 0")  # another node's migration may be long
             connection.execute(select(func.pg_advisory_xact_lock(_STARTUP_LOCK)))
         yield connection
 
 
 def migrate(database: Database) -> None:
-    with _migration_transaction(database) as connection:
-        config = alembic_config(connection)
-        known = [script.revision for script in ScriptDirectory.from_config(config).walk_revisions()]
-        current = MigrationContext.configure(connection).get_current_revision()
+    with changing_schema(database) as connection:
+        known, current = known_schemas(), schema_of(connection)
         if current is not None and current not in known:
             raise StartupError(f"The database is from a newer Rolecall (schema {current}). Upgrade this one.")
         if current != known[0]:
-            command.upgrade(config, "head")
-            if database.is_sqlite and connection.exec_driver_sql("PRAGMA foreign_key_check").first():
-                raise StartupError("The migration would break a foreign key, so it was rolled back.")
+            upgrade(connection)
+
+
+def upgrade(connection: Connection, schema: str = "head") -> None:
+    command.upgrade(alembic_config(connection), schema)
+    if connection.dialect.name == "sqlite" and connection.exec_driver_sql("PRAGMA foreign_key_check").first():
+        raise StartupError("The change would break a foreign key, so it was rolled back.")
 
 
 @contextmanager
-def _migration_transaction(database: Database) -> Iterator[Connection]:
+def changing_schema(database: Database) -> Iterator[Connection]:
+    """On SQLite, foreign keys neither cascade nor refuse in this transaction. `upgrade` checks them."""
     if not database.is_sqlite:
         with exclusively(database) as connection:
             yield connection

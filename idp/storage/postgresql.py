@@ -1,0 +1,77 @@
+"""Connections to PostgreSQL that notice a fault soon, and find the server again by themselves."""
+
+import threading
+from typing import Any
+
+from sqlalchemy import URL, Dialect, Engine, create_engine, event
+from sqlalchemy.engine import ExceptionContext
+from sqlalchemy.exc import OperationalError
+
+from idp.core.errors import StartupError
+
+# Left alone, TCP takes a quarter of an hour or more to give up on a host that has vanished. The URL may override these.
+_CONNECTING = {
+    "connect_timeout": "3",
+    "tcp_user_timeout": "5000",
+    "keepalives_idle": "2",
+    "keepalives_interval": "1",
+    "keepalives_count": "3",
+    "application_name": "rolecall",
+}
+# The server looks out for us in the same way, or a node that vanished would keep its tenant's row locked.
+_SESSION = "SET tcp_keepalives_idle = 5; SET tcp_keepalives_interval = 2; SET tcp_keepalives_count = 3"
+_READ_ONLY_TRANSACTION = "25006"
+
+
+def open_engine(url: URL, wait_seconds: int, **options: Any) -> Engine:
+    """`wait_seconds` is how long a statement waits for a lock."""
+    try:
+        engine = create_engine(
+            url.set(drivername="postgresql+psycopg", query={**_CONNECTING, **url.query, "client_encoding": "utf8"}),
+            isolation_level="READ COMMITTED",
+            pool_pre_ping=True,
+            **options,
+        )
+    except ImportError:
+        raise StartupError("PostgreSQL needs the extra [postgres]: pip install '.[postgres]'") from None
+    event.listen(engine, "do_connect", _Connector(f"{_SESSION}; SET lock_timeout = '{wait_seconds}s'").connect)
+    event.listen(engine, "handle_error", _leave_a_standby)
+    return engine
+
+
+class _Connector:
+    """While the server doesn't answer at all, one caller at a time waits for it and the others fail at once."""
+
+    def __init__(self, session_settings: str) -> None:
+        self._session_settings = session_settings
+        self._is_silent = False
+        self._trying = threading.Lock()
+
+    def connect(self, dialect: Dialect, _record: object, arguments: Any, parameters: Any) -> Any:
+        if not self._is_silent:
+            return self._open(dialect, arguments, parameters)
+        if not self._trying.acquire(blocking=False):
+            raise dialect.loaded_dbapi.OperationalError("the server has not been answering")
+        try:
+            return self._open(dialect, arguments, parameters)
+        finally:
+            self._trying.release()
+
+    def _open(self, dialect: Dialect, arguments: Any, parameters: Any) -> Any:
+        try:
+            connection = dialect.connect(*arguments, **parameters)
+        except dialect.loaded_dbapi.Error as error:
+            self._is_silent = isinstance(error, dialect.loaded_dbapi.errors.ConnectionTimeout)
+            raise
+        self._is_silent = False
+        connection.cursor().execute(self._session_settings)
+        connection.commit()
+        return connection
+
+
+def _leave_a_standby(context: ExceptionContext) -> OperationalError | None:
+    """After a failover our connections may be to a server that only reads. New ones find the new primary."""
+    if getattr(context.original_exception, "sqlstate", None) != _READ_ONLY_TRANSACTION:
+        return None
+    context.is_disconnect = True
+    return OperationalError(context.statement, None, context.original_exception)
