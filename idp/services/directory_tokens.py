@@ -8,6 +8,7 @@ from idp.connections.models import Directory, DirectoryToken
 from idp.core import secrets
 from idp.core.errors import missing
 from idp.events.types import Event
+from idp.services import guards
 from idp.services.context import Change, Context
 
 
@@ -48,4 +49,4 @@ def replace_untrusted(ctx: Change, directory: Directory) -> str | None:
         end(ctx, directory, token.id)
     if not untrusted:
         return None
-    return add(ctx, directory, trusted=check_making(ctx, ctx.place(directory.home_id)))[1]
+    return add(ctx, directory, trusted=guards.may_give_trust(ctx, ctx.place(directory.home_id)))[1]

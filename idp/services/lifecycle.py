@@ -10,7 +10,7 @@ from idp.directory import accounts, tree
 from idp.directory.models import Group, GroupMember, Membership, Principal, User
 from idp.directory.places import Place
 from idp.events.types import Event
-from idp.services import sign_outs
+from idp.services import assignments, sign_outs
 from idp.services.context import Change
 from idp.services.edits import Edit
 from idp.storage.expressions import among
@@ -80,7 +80,8 @@ def leave(ctx: Change, user: User, organization: Place) -> None:
     ctx.revoke("sub", [user.id])  # even without a role, their tokens name the organization
     inside = tree.subtree_ids(ctx.uow, organization.id)
     groups = select(Group.id).where(among(Group.home_id, inside))
-    ctx.uow.delete(Assignment, Assignment.principal_id == user.id, among(Assignment.scope_id, inside))
+    theirs = ctx.uow.find_all(Assignment, Assignment.principal_id == user.id, among(Assignment.scope_id, inside))
+    assignments.remove(ctx, theirs)
     ctx.uow.delete(Grant, Grant.user_id == user.id, among(Grant.scope_id, inside))
     ctx.uow.delete(GroupMember, GroupMember.user_id == user.id, GroupMember.group_id.in_(groups))
     ctx.uow.delete(

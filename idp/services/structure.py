@@ -51,8 +51,13 @@ def watch_around(ctx: Change, *places: Place, including_tenant: bool = False) ->
     """Watches whoever holds something above or below these places, there and at what is shared with them."""
     above = {each.id for place in places for each in place.lineage}
     below = tree.subtree_ids(ctx.uow, places[0].id)
+    compared = [places[0].id, *tree.shared_by(ctx.uow, above)]
+    if places[0].is_resource and ctx.uow.exists(Scope, among(Scope.id, below), Scope.shared):
+        # What is shared is reached from every organization under its owner, and what lies under it is not.
+        compared += below
+        below += tree.subtree_ids(ctx.uow, *(place.owner.id for place in places), organizations_only=True)
     affected = holders.at_scopes(ctx.uow, {*above, *below} - (set() if including_tenant else {ctx.tenant.id}))
-    ctx.may_lose(affected, [places[0].id, *tree.shared_by(ctx.uow, above)])
+    ctx.may_lose(affected, compared)
 
 
 def move(ctx: Change, row: Scope, parent: Place, changes: Edit) -> None:

@@ -22,7 +22,7 @@ class World:
 
     KINDS = (
         *("assign", "unassign", "join_group", "leave_group", "join", "leave", "edit_role", "default_role"),
-        *("boundary", "share", "archive", "move", "grant", "disable"),
+        *("boundary", "share", "archive", "move", "move_resource", "grant", "disable"),
     )
 
     def __init__(self, tenant, seed):
@@ -118,6 +118,9 @@ class World:
 
     def move(self):
         return self.edit_organization(parentId=self.pick([*self.organizations, None]))
+
+    def move_resource(self):
+        return "PATCH", f"/scopes/{self.pick(self.resources)}", {"parentId": self.pick(self.scopes)}
 
     def grant(self):
         body = {"resourceType": "doc", "resourceId": self.pick(self.resources), "permissions": ["content:write"]}
