@@ -41,7 +41,7 @@ def follow(ctx: Change, connection: Connection, before: Terms | None) -> None:
     lost_trust = before.trusted and not after.trusted and connection.organization_id is not None
     if lost_trust:
         _limit_keys(ctx, connection)
-    if after.max_age != before.max_age:
+    if (after.max_age, after.closes_passwords) != (before.max_age, before.closes_passwords):
         sso_lapses.recount(ctx, connection)
     if after.namespace != before.namespace:
         ctx.uow.delete(ConnectionUser, ConnectionUser.source_id == connection.id)

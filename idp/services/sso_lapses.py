@@ -30,11 +30,14 @@ def for_key(ctx: Context, user: User, limits: Limits) -> datetime | None:
         ConnectionUser.user_id == user.id, Connection.id == ConnectionUser.source_id
     )
     links = [(link, connection) for link, connection in ctx.uow.execute(statement)]
-    if links and confinement.confines(ctx, limits, user):
+    if not links:
+        return _as_late_as_the_others(ctx, user)
+    if confinement.confines(ctx, limits, user):
         links = [(link, connection) for link, connection in links if connection.home_id == limits.fence_id]
-    elif not links or _has_another_way_in(ctx, user):
+    elif _has_another_way_in(ctx, user):
         return None
-    return max((connection.lapse_after(link.signed_in_at) for link, connection in links), default=None)
+    ends = [connection.lapse_after(link.signed_in_at) for link, connection in links]
+    return max(ends) if ends else _as_late_as_the_others(ctx, user)
 
 
 def renew(ctx: Context, connection: Connection, link: ConnectionUser, user: User) -> None:
@@ -51,13 +54,21 @@ def renew(ctx: Context, connection: Connection, link: ConnectionUser, user: User
 
 
 def recount(ctx: Change, connection: Connection) -> None:
-    """After `maxAge` has changed."""
+    """After a change to `maxAge`, or to whether passwords are another way in."""
     ctx.may_lose(ctx.uow.all(select(Group.id).where(Group.source_id == connection.id)))
     linked = select(ConnectionUser, User).where(
         ConnectionUser.source_id == connection.id, User.id == ConnectionUser.user_id
     )
     for link, user in ctx.uow.execute(linked).all():
         renew(ctx, connection, link, user)
+
+
+def _as_late_as_the_others(ctx: Context, user: User) -> datetime | None:
+    """Once the connection is gone, a key that is going to lapse must not make one that won't."""
+    if ctx.caller.sign_in_id or not ctx.is_caller(user.id):
+        return None
+    lapsing = select(ApiKey.lapses_at).where(ApiKey.owner_id == user.id, ApiKey.lapses_at > ctx.now)
+    return ctx.uow.first(lapsing.order_by(ApiKey.lapses_at.desc()))
 
 
 def _has_another_way_in(ctx: Context, user: User) -> bool:

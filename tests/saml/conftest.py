@@ -4,6 +4,7 @@ from urllib.parse import urlsplit
 
 import pytest
 
+from tests.support.api import Api
 from tests.support.application import answer_in, granted
 from tests.support.browser import new_address
 from tests.support.identity_provider import IdentityProvider
@@ -39,6 +40,11 @@ class Customer(IdentityProvider):
 def by_password(tenant, person):
     page = tenant.browser().get(f"{tenant.issuer}/login").submit("Use a password", email=person.email)
     return page.submit(password=person.password)
+
+
+def new_key(page):
+    made = page.follow("API keys").submit(name="Key", days="365")
+    return Api(page.browser.server_url, made.html.select_one("[data-copy^=rc_key_]")["data-copy"])
 
 
 def is_at(page, path):

@@ -1,9 +1,12 @@
 """Whose account a sign-in reaches, and what it brings with it."""
 
+from datetime import timedelta
+
 import pytest
 from saml2.saml import NAMEID_FORMAT_PERSISTENT, NAMEID_FORMAT_TRANSIENT
 
-from tests.saml.conftest import Customer, is_at, is_signed_in, tokens_for
+from idp.core import clock
+from tests.saml.conftest import Customer, is_at, is_signed_in, new_key, tokens_for
 from tests.support.api import Api
 from tests.support.browser import Person, new_address
 from tests.support.directory import Directory
@@ -146,8 +149,7 @@ def test_an_overage_grants_nothing_keeps_the_directorys_groups_and_warns(shared,
 def test_groups_and_keys_lapse_without_a_sign_in(shared, acme, travel):
     mapped_group(acme, "Builders", "api_key:write")
     address, attributes = acme.address(), {"groups": "Builders"}
-    page = acme.sign_in(address, attributes).follow("API keys").submit(name="Mine", days="365")
-    key, user_id = Api(shared.server.url, page.html.select_one("[data-copy^=rc_key_]")["data-copy"]), acme.user_id()
+    key, user_id = new_key(acme.sign_in(address, attributes)), acme.user_id()
 
     def has_access():
         return ("api_key:write" in shared.permissions(user_id), key.send("GET", "/users/me").status_code == 200)
@@ -161,6 +163,25 @@ def test_groups_and_keys_lapse_without_a_sign_in(shared, acme, travel):
     assert has_access() == (True, True)
     acme.change(maxAge=24 * 3600)
     assert has_access() == (False, False)
+
+
+def test_keys_lapse_once_the_password_is_closed_and_cannot_outlive_the_connection(shared, acme, travel):
+    person = shared.person(shared.role("api_key:write"), email=acme.address(), organizationId=acme.organization)
+    key = new_key(acme.sign_in(person.email))
+    travel(days=31)
+    key.get("/users/me")
+    acme.change(enforced=True)
+    assert key.refusal("GET", "/users/me") == (401, "invalid_token")
+
+    acme.sign_in(person.email)
+    shared.api.delete(acme.path)
+    successor = Api(
+        shared.server.url,
+        key.post("/api-keys", name="Next", expiresAt=(clock.now() + timedelta(days=60)).isoformat())["secret"],
+    )
+    successor.get("/users/me")
+    travel(days=31)
+    assert successor.refusal("GET", "/users/me") == (401, "invalid_token")
 
 
 def test_the_mfa_setting_decides_whether_totp_follows(tenant):

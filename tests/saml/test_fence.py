@@ -1,13 +1,7 @@
 """An organization's provider can assert any address, so its sign-ins stay inside the organization."""
 
-from tests.saml.conftest import by_password, is_at, is_signed_in, tokens_for
-from tests.support.api import Api
+from tests.saml.conftest import by_password, is_at, is_signed_in, new_key, tokens_for
 from tests.support.application import answer_in, granted
-
-
-def new_key(page):
-    made = page.follow("API keys").submit(name="Key")
-    return Api(page.browser.server_url, made.html.select_one("[data-copy^=rc_key_]")["data-copy"])
 
 
 def add_factor(page, person):

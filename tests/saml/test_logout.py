@@ -12,7 +12,8 @@ from cryptography.hazmat.primitives.asymmetric import padding
 from saml2 import BINDING_HTTP_POST, BINDING_HTTP_REDIRECT
 from saml2.saml import NameID
 
-from tests.saml.conftest import Customer, is_signed_in, tokens_for
+from tests.saml.conftest import Customer, is_at, is_signed_in, tokens_for
+from tests.support.browser import Person
 from tests.support.identity_provider import SHA256, key_files, message_in
 
 BYE = "https://app.example.com/bye"
@@ -85,6 +86,17 @@ def test_the_provider_ends_the_sessions_that_it_names(shared, acme):
     form = {"SAMLRequest": base64.b64encode(logout_request(acme, address, sign=True)).decode()}
     shared.browser().post(acme.connection["sloUrl"], form)
     assert [is_signed_in(shared, each) for each in browsers] == [False, False, True]
+
+
+def test_the_providers_logout_also_ends_a_sign_in_that_needed_our_second_factor(shared, acme):
+    person = Person(acme.address())
+    page = acme.sign_in(person.email)
+    page.browser.second_factor(page.follow("Set up"), person)
+    finished, waiting = acme.sign_in(person.email), acme.sign_in(person.email)
+    assert is_at(finished.submit(code=person.recovery_codes.pop()), "/account")
+    shared.browser().get(by_redirect(acme, "SAMLRequest", logout_request(acme, person.email), "state"))
+    assert is_at(waiting.submit(code=person.recovery_codes.pop()), "/login")
+    assert shared.api.list(f"/users/{acme.log()[1]['userId']}/sessions") == []
 
 
 def test_a_bad_logout_request_ends_nothing(shared, steady):

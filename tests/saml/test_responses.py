@@ -184,6 +184,14 @@ def test_an_encrypted_assertion_may_have_other_prefixes_and_its_key_beside_it(st
     assert steady.user()["email"] == address
 
 
+def test_the_name_may_be_encrypted(steady):
+    address = steady.address()
+    steady.sign_in(
+        address, edit=lambda root: steady.encrypt(one(root, "//saml:NameID"), "EncryptedID", AES_GCM, RSA_OAEP)
+    )
+    assert steady.user()["email"] == address
+
+
 def test_requests_have_nothing_that_vendors_refuse_and_may_go_by_post(shared):
     customer = Customer(shared, {"binding": BINDING_HTTP_POST})
     assert is_at(customer.sign_in(customer.address()), "/account")

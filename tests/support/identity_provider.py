@@ -142,7 +142,7 @@ class IdentityProvider:
         if "Assertion" in signs:
             root = self._sign(root, one(root, "saml:Assertion"), algorithms)
         if encrypt:
-            root = self._encrypt(root, *encrypt)
+            self.encrypt(one(root, "saml:Assertion"), "EncryptedAssertion", *encrypt)
         return self._sign(root, root, algorithms) if "Response" in signs else root
 
     def answer(self, page, name, attributes=None, *, tamper=None, **options):
@@ -174,20 +174,19 @@ class IdentityProvider:
         signed = self.server.sec.sign_statement(etree.tostring(root).decode(), name, node_id=element.get("ID"))
         return etree.fromstring(signed.encode())
 
-    def _encrypt(self, root, cipher, transport):
-        """The assertion is encrypted as text, so that it keeps the prefixes that it was signed with."""
-        assertion, folder = one(root, "saml:Assertion"), Path(_folder.name)
+    def encrypt(self, element, holder_name, cipher, transport):
+        """In place. It is encrypted as text, so that it keeps the prefixes that it was signed with."""
+        folder = Path(_folder.name)
         published = one(etree.fromstring(self.service_metadata), "//*[@use='encryption']//ds:X509Certificate").text
         (folder / "service.der").write_bytes(base64.b64decode(published))
-        (folder / "plain.xml").write_bytes(etree.tostring(assertion))
+        (folder / "plain.xml").write_bytes(etree.tostring(element))
         (folder / "template.xml").write_text(_TEMPLATE.format(cipher=cipher, transport=transport, **NS))
         session_key = "des-192" if "tripledes" in cipher else "aes-256"
         command = ["xmlsec1", "--encrypt", "--pubkey-cert-der", "service.der", "--session-key", session_key]
         command += ["--lax-key-search"] * _is_strict() + ["--binary-data", "plain.xml", "template.xml"]
-        holder = etree.Element(f"{{{NS['saml']}}}EncryptedAssertion")
+        holder = etree.Element(f"{{{NS['saml']}}}{holder_name}")
         holder.append(etree.fromstring(subprocess.run(command, cwd=folder, capture_output=True, check=True).stdout))
-        root.replace(assertion, holder)
-        return root
+        element.getparent().replace(element, holder)
 
 
 def posted(response, state=None):
