@@ -26,7 +26,7 @@ class Customer(IdentityProvider):
 
     def user_id(self):
         """Of the latest attempt, which must have succeeded."""
-        attempt = self.log()[0]
+        attempt = self.last_attempt()
         assert attempt["succeeded"], attempt
         return attempt["userId"]
 

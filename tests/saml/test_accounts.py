@@ -60,7 +60,7 @@ def test_the_link_is_by_subject_and_case_is_folded_only_in_an_address(steady):
 
 def test_a_guests_name_is_not_an_address(steady):
     steady.sign_in(f"guest_example.org#EXT#@{steady.domain}")
-    assert steady.log()[0]["cause"] == "no_address"
+    assert steady.last_attempt()["cause"] == "no_address"
 
 
 def test_a_transient_name_works_with_a_mapped_subject(shared):
@@ -72,33 +72,33 @@ def test_a_transient_name_works_with_a_mapped_subject(shared):
     assert len({attempt["userId"] for attempt in customer.log()}) == 1
 
 
-def test_directory_and_sso_meet_in_one_account_in_either_order(shared, acme):
-    directory = Directory.create(shared.api, organizationId=acme.organization)
-    for make_address in (acme.address, new_address):
+def test_directory_and_sso_meet_in_one_account_in_either_order(shared, steady):
+    directory = Directory.create(shared.api, organizationId=steady.organization)
+    for make_address in (steady.address, new_address):
         pushed, arrived = make_address(), make_address()
         pushed_id = directory.user(pushed)
-        acme.sign_in(pushed.upper())
-        assert acme.user_id() == pushed_id
-        acme.sign_in(arrived)
-        assert directory.user(arrived) == acme.user_id()
+        steady.sign_in(pushed.upper())
+        assert steady.user_id() == pushed_id
+        steady.sign_in(arrived)
+        assert directory.user(arrived) == steady.user_id()
 
 
-def test_sso_revives_nobody(shared, acme):
-    directory = Directory.create(shared.api, organizationId=acme.organization)
-    linked, unlinked, guest = acme.address(), acme.address(), acme.address()
+def test_sso_revives_nobody(shared, steady):
+    directory = Directory.create(shared.api, organizationId=steady.organization)
+    linked, unlinked, guest = steady.address(), steady.address(), steady.address()
     shared.user(email=guest)
-    acme.sign_in(linked)
+    steady.sign_in(linked)
     for address, cause in ((linked, "disabled"), (unlinked, "disabled"), (guest, "not_a_member")):
         directory.set_active(directory.user(address), False)
-        assert not is_signed_in(shared, acme.sign_in(address).browser)
-        assert acme.log()[0]["cause"] == cause
+        assert not is_signed_in(shared, steady.sign_in(address).browser)
+        assert steady.last_attempt()["cause"] == cause
 
 
 def test_without_jit_only_existing_accounts_sign_in(shared):
     customer = Customer(shared, jit=False)
     address = customer.address()
     customer.sign_in(address)
-    assert (customer.log()[0]["cause"], shared.api.list("/users", q=address)) == ("no_account", [])
+    assert (customer.last_attempt()["cause"], shared.api.list("/users", q=address)) == ("no_account", [])
     user_id = shared.user(email=address, organizationId=customer.organization)
     customer.sign_in(address)
     assert customer.user_id() == user_id
@@ -202,4 +202,4 @@ def test_the_mfa_setting_decides_whether_totp_follows(tenant):
     customer.change(mfa="assertion")
     guest = tenant.person(email=customer.address())
     assert "authenticator" in customer.sign_in(guest.email).text
-    assert customer.log()[0]["cause"] == "factor_required"
+    assert customer.last_attempt()["cause"] == "factor_required"

@@ -136,7 +136,7 @@ def test_trust_is_an_admins_to_give(shared, steady):
     helper = shared.machine(shared.role("settings:write", "settings:read"), organizationId=organization)
     admin = shared.machine("tenant_admin", organizationId=organization)
     provider.connect(shared, helper, organizationId=organization)
-    assert (provider.start().status, provider.log()[0]["cause"]) == (400, "draft")
+    assert (provider.start().status, provider.last_attempt()["cause"]) == (400, "draft")
     assert helper.refusal("PATCH", provider.path, status="active") == (403, "admin_required")
     assert admin.patch(provider.path, status="active")["warnings"] == []
     for change in ({"mfa": "trust"}, {"metadataXml": provider.metadata}, {"attributeMapping": {"subject": "a"}}):
@@ -153,7 +153,7 @@ def test_a_test_sign_in_only_reports(shared, acme):
     acme.change(status="draft")
     address, url = acme.address(), shared.api.post(f"{acme.path}/test")["url"]
     page = acme.complete(shared.browser().get(url), address, {"groups": ["<b>Sales</b>"]})
-    checks = {check["name"]: check["received"] for check in acme.log()[0]["checks"]}
+    checks = {check["name"]: check["received"] for check in acme.last_attempt()["checks"]}
     assert (checks["Address"], checks["Groups"]) == (address, "<b>Sales</b>")
     assert "<b>Sales</b>" in page.text
     assert (is_signed_in(shared, page.browser), shared.api.list("/users", q=address)) == (False, [])

@@ -25,8 +25,8 @@ def test_a_link_that_is_older_than_a_tenant_role_carries_it_only_when_trusted(sh
     assert (is_signed_in(shared, page.browser), key.send("GET", "/settings").status_code) == (False, 403)
 
 
-def test_a_provider_cannot_touch_an_account_that_is_not_its_own(shared, acme, application):
-    person, elsewhere = shared.person(email=acme.address(), name="Owner"), shared.organization()
+def test_a_provider_cannot_touch_an_account_that_is_not_its_own(shared, steady, application):
+    person, elsewhere = shared.person(email=steady.address(), name="Owner"), shared.organization()
     shared.api.post(f"/organizations/{elsewhere}/members", userId=person.id)
     role = shared.role("api_key:write", "api_key:read", "group:read")
     shared.assign(person.id, role, elsewhere)
@@ -34,9 +34,9 @@ def test_a_provider_cannot_touch_an_account_that_is_not_its_own(shared, acme, ap
     own_key = new_key(own)
     (own_key_id,), (own_sign_in,) = own_key.ids("/api-keys"), shared.api.ids(f"/users/{person.id}/sessions")
 
-    page = acme.sign_in(person.email, {"firstName": "Intruder"})
-    assert acme.user_id() == person.id
-    shared.assign(person.id, role, acme.organization)
+    page = steady.sign_in(person.email, {"firstName": "Intruder"})
+    assert steady.user_id() == person.id
+    shared.assign(person.id, role, steady.organization)
     account, token = f"{shared.issuer}/account", {"csrf_token": page.form(name="")[2]["csrf_token"]}
     assert "End sign-in" not in page.text
     assert page.follow("Set up").status == 403

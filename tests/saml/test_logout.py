@@ -61,7 +61,7 @@ def test_an_applications_logout_goes_by_the_provider_and_returns(shared, binding
     assert (request.name_id.text, request.session_index[0].text) == (address, customer.session_index)
     answer = str(customer.server.create_logout_response(request, [BINDING_HTTP_REDIRECT], sign=False)).encode()
     assert browser.get(by_redirect(customer, "SAMLResponse", answer, values["RelayState"])).location == f"{BYE}?state=s"
-    assert (customer.log()[0]["kind"], customer.log()[0]["succeeded"]) == ("logout", True)
+    assert (customer.last_attempt()["kind"], customer.last_attempt()["succeeded"]) == ("logout", True)
 
 
 def test_logout_is_local_where_the_provider_offers_none(shared):
@@ -71,32 +71,32 @@ def test_logout_is_local_where_the_provider_offers_none(shared):
     assert not is_signed_in(shared, page.browser)
 
 
-def test_the_provider_ends_the_sessions_that_it_names(shared, acme):
-    address, bystander = acme.address(), acme.sign_in(acme.address()).browser
-    first, index = acme.sign_in(address).browser, acme.session_index
-    browsers = [first, acme.sign_in(address).browser, bystander]
-    url = by_redirect(acme, "SAMLRequest", logout_request(acme, address.upper(), [index]), "a/b c")
+def test_the_provider_ends_the_sessions_that_it_names(shared, steady):
+    address, bystander = steady.address(), steady.sign_in(steady.address()).browser
+    first, index = steady.sign_in(address).browser, steady.session_index
+    browsers = [first, steady.sign_in(address).browser, bystander]
+    url = by_redirect(steady, "SAMLRequest", logout_request(steady, address.upper(), [index]), "a/b c")
     binding, values = message_in(shared.browser().get(url))
-    acme.verify(binding, values)
-    assert acme.server.parse_logout_request_response(values["SAMLResponse"], binding).status_ok()
+    steady.verify(binding, values)
+    assert steady.server.parse_logout_request_response(values["SAMLResponse"], binding).status_ok()
     assert values["RelayState"] == "a/b c"
     assert [is_signed_in(shared, each) for each in browsers] == [False, True, True]
-    assert (shared.browser().get(url).status, acme.log()[0]["cause"]) == (400, "replayed")
+    assert (shared.browser().get(url).status, steady.last_attempt()["cause"]) == (400, "replayed")
 
-    form = {"SAMLRequest": base64.b64encode(logout_request(acme, address, sign=True)).decode()}
-    shared.browser().post(acme.connection["sloUrl"], form)
+    form = {"SAMLRequest": base64.b64encode(logout_request(steady, address, sign=True)).decode()}
+    shared.browser().post(steady.connection["sloUrl"], form)
     assert [is_signed_in(shared, each) for each in browsers] == [False, False, True]
 
 
-def test_the_providers_logout_also_ends_a_sign_in_that_needed_our_second_factor(shared, acme):
-    person = Person(acme.address())
-    page = acme.sign_in(person.email)
+def test_the_providers_logout_also_ends_a_sign_in_that_needed_our_second_factor(shared, steady):
+    person = Person(steady.address())
+    page = steady.sign_in(person.email)
     page.browser.second_factor(page.follow("Set up"), person)
-    finished, waiting = acme.sign_in(person.email), acme.sign_in(person.email)
+    finished, waiting = steady.sign_in(person.email), steady.sign_in(person.email)
     assert is_at(finished.submit(code=person.recovery_codes.pop()), "/account")
-    shared.browser().get(by_redirect(acme, "SAMLRequest", logout_request(acme, person.email), "state"))
+    shared.browser().get(by_redirect(steady, "SAMLRequest", logout_request(steady, person.email), "state"))
     assert is_at(waiting.submit(code=person.recovery_codes.pop()), "/login")
-    assert shared.api.list(f"/users/{acme.log()[1]['userId']}/sessions") == []
+    assert shared.api.list(f"/users/{steady.log()[1]['userId']}/sessions") == []
 
 
 def test_a_bad_logout_request_ends_nothing(shared, steady):
@@ -110,5 +110,5 @@ def test_a_bad_logout_request_ends_nothing(shared, steady):
         ("too_large", good + b" " * 2**20, {}),
     ):
         page = browser.get(by_redirect(steady, "SAMLRequest", document, "state", **options))
-        assert (page.status // 100, steady.log()[0]["cause"]) == (4, cause)
+        assert (page.status // 100, steady.last_attempt()["cause"]) == (4, cause)
     assert is_signed_in(shared, browser)

@@ -138,7 +138,7 @@ REFUSALS = [
 
 
 def assert_refused(customer, page, cause):
-    attempt = customer.log()[0]
+    attempt = customer.last_attempt()
     assert (attempt["succeeded"], attempt["cause"]) == (False, cause), attempt
     assert 400 <= page.status < 500
     assert attempt["reference"] in page.text

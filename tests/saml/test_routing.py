@@ -29,12 +29,12 @@ def test_the_domain_or_the_organization_finds_the_connection(shared, acme, appli
     assert "code" in answer_in(second.complete(start().submit(email=address).follow("New"), address))
 
 
-def test_a_stale_sign_in_is_renewed_at_its_provider(acme, travel):
-    address = acme.address()
-    page = acme.sign_in(address)
+def test_a_stale_sign_in_is_renewed_at_its_provider(steady, travel):
+    address = steady.address()
+    page = steady.sign_in(address)
     travel(minutes=11)
-    assert is_at(acme.complete(page.follow("Set up").follow("Acme SSO"), address), "/account/authenticator")
-    assert acme.request.force_authn == "true"
+    assert is_at(steady.complete(page.follow("Set up").follow("Acme SSO"), address), "/account/authenticator")
+    assert steady.request.force_authn == "true"
 
 
 def test_enforcing_closes_passwords_for_the_organizations_own_alone(shared, acme):
@@ -95,7 +95,7 @@ def test_recovery_gets_past_a_tenants_enforced_connection_and_is_audited(server)
     provider = IdentityProvider().connect(tenant, enforced=True)
     assert by_password(tenant, admin).status == 422
     assert is_at(provider.sign_in(admin.email), "/account")
-    assert provider.log()[0]["userId"] == admin.id
+    assert provider.last_attempt()["userId"] == admin.id
 
     with changing(server.runtime, server.runtime.find_tenant(tenant.id), COMMAND_LINE) as ctx:
         link = operators.recover(ctx, admin.email)

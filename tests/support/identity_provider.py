@@ -63,21 +63,27 @@ def message_in(page):
     return BINDING_HTTP_POST, page.form()[2]
 
 
+@cache
+def _server(url, keys, binding, logout):
+    """Making one is slow, so one serves many connections, as a real provider does."""
+    endpoints = {"single_sign_on_service": [(f"{url}/sso", binding)]}
+    endpoints |= {"single_logout_service": [(f"{url}/slo", binding)]} if logout else {}
+    settings = {
+        "entityid": f"{url}/entity",
+        "service": {"idp": {"endpoints": endpoints, "policy": {"default": {"lifetime": {"minutes": 5}}}}},
+        "key_file": keys[0],
+        "cert_file": keys[1],
+        "xmlsec_binary": require("xmlsec1"),
+        "metadata": {"inline": []},
+    }
+    server = Server(config=IdPConfig().load(settings))
+    return server, str(entity_descriptor(server.config))
+
+
 class IdentityProvider:
     def __init__(self, url="https://idp.example.com", keys=None, binding=BINDING_HTTP_REDIRECT, logout=True):
         self.url, self.keys, self.binding = url, keys or key_files(), binding
-        endpoints = {"single_sign_on_service": [(f"{url}/sso", binding)]}
-        endpoints |= {"single_logout_service": [(f"{url}/slo", binding)]} if logout else {}
-        settings = {
-            "entityid": f"{url}/entity",
-            "service": {"idp": {"endpoints": endpoints, "policy": {"default": {"lifetime": {"minutes": 5}}}}},
-            "key_file": self.keys[0],
-            "cert_file": self.keys[1],
-            "xmlsec_binary": require("xmlsec1"),
-            "metadata": {"inline": []},
-        }
-        self.server = Server(config=IdPConfig().load(settings))
-        self.metadata = str(entity_descriptor(self.server.config))
+        self.server, self.metadata = _server(url, self.keys, binding, logout)
 
     def connect(self, tenant, api=None, **settings):
         """Makes the connection, and reads the service's metadata as a provider's admin would have it read."""
@@ -92,7 +98,9 @@ class IdentityProvider:
     def learn(self, connection):
         self.connection = connection
         self.service_metadata = http_client().get(connection["spMetadataUrl"]).text
-        self.server.metadata.metadata.clear()
+        sources = self.server.metadata.metadata
+        for outdated in [key for key, source in sources.items() if connection["spEntityId"] in source.entity]:
+            del sources[outdated]
         self.server.metadata.load("inline", self.service_metadata)
         return self
 
@@ -165,6 +173,9 @@ class IdentityProvider:
     def log(self):
         """Newest first."""
         return self.tenant.api.list(f"{self.path}/logs")
+
+    def last_attempt(self):
+        return self.tenant.api.get(f"{self.path}/logs", limit=1)["data"][0]
 
     def _sign(self, root, element, algorithms):
         certificate = "".join(Path(self.keys[1]).read_text().splitlines()[1:-1])
