@@ -41,6 +41,7 @@ class Frame:
         self.focus = focus(ctx)
         self.place = place(ctx)
         self.now = ctx.now
+        self.is_recent = bool((visitor := admission.visitor()) and visitor.is_recent)
 
     def may(self, permission: str, at: Place | str | None = None) -> bool:
         """Whether to offer something: at a place, by itself or by its id, or else anywhere. The use case decides."""

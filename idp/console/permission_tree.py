@@ -17,7 +17,7 @@ from idp.services.context import Context
 from idp.storage.paging import PageRequest
 
 _SPARE_ROWS = 2
-_SPELLINGS = {"api": "API", "oauth": "OAuth", "scim": "SCIM", "mfa": "MFA", "llm": "LLM", "sso": "SSO"}
+_SPELLINGS = {"oauth": "OAuth"} | {word: word.upper() for word in ("api", "dlp", "llm", "mfa", "ml", "scim", "sso")}
 
 
 @dataclass(frozen=True)

@@ -6,19 +6,19 @@ from dataclasses import dataclass
 
 from idp.access.models import PermissionRow, Role
 from idp.access.permissions import ADMIN
-from idp.core.errors import Forbidden, NotFound, missing
+from idp.core import limits
+from idp.core.errors import Forbidden, Invalid, NotFound, missing
 from idp.core.text import fold
 from idp.directory import tree
 from idp.directory.models import Principal, Scope
 from idp.directory.places import Place
-from idp.services import groups, lookup, organizations, permissions, resources, roles, service_accounts, users
+from idp.services import groups, lookup, organizations, outline, permissions, roles, service_accounts, users
 from idp.services.context import Context
 from idp.services.primary_roles import ENVIRONMENT
 from idp.storage.paging import PageRequest
 
 #: Up to this many are simply listed. Past it there is a search box, and fewer at a time.
 _ALL_AT_ONCE, _MATCHES = 20, 6
-_MOST_CHOSEN = 200
 
 
 @dataclass(frozen=True)
@@ -43,17 +43,23 @@ class Kind:
 
 
 def choices(ctx: Context, kind: str, words: str, chosen: Sequence[str]) -> Choices:
-    """What is chosen is always among them, if the caller may see it."""
+    """What is chosen is always among them, or saving the form would drop it."""
     if kind not in KINDS:
         raise missing("picker")
     found = _searched(ctx, KINDS[kind], words.strip()[:200])
     searchable = bool(words) or len(found) > _ALL_AT_ONCE
     shown = {option.value: option for option in (found[:_MATCHES] if searchable else found)}
-    kept = []
-    for value in filter(None, dict.fromkeys(chosen[:_MOST_CHOSEN])):
-        with suppress(Forbidden, NotFound):
-            kept += [] if value in shown else [KINDS[kind].get(ctx, value)]
+    kept = [
+        _chosen(ctx, KINDS[kind], each) for each in dict.fromkeys(chosen[: limits.PAGE]) if each and each not in shown
+    ]
     return Choices([*kept, *shown.values()], searchable, len(found) > len(shown))
+
+
+def _chosen(ctx: Context, kind: Kind, value: str) -> Option:
+    try:
+        return kind.get(ctx, value)
+    except (Forbidden, NotFound, Invalid):
+        return Option(value, "One that you can't see")
 
 
 def _searched(ctx: Context, kind: Kind, words: str) -> list[Option]:
@@ -108,7 +114,7 @@ def _organizations(ctx: Context, page: PageRequest) -> list[Scope]:
 
 
 def _resources(ctx: Context, page: PageRequest) -> list[Scope]:
-    return resources.list_resources(ctx, page).items
+    return outline.find_resources(ctx, page)
 
 
 #: A section may add a kind of its own.
@@ -139,5 +145,5 @@ KINDS: dict[str, Kind] = {
     "home": _places(_tenant, _organizations),
     "scope": _places(_tenant, _organizations, _resources),
     "resource": _places(_resources),
-    "environment": _places(lambda ctx, page: resources.list_resources(ctx, page, type=ENVIRONMENT).items),
+    "environment": _places(lambda ctx, page: outline.find_resources(ctx, page, ENVIRONMENT)),
 }

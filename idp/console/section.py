@@ -85,7 +85,7 @@ class Section(Blueprint):
     """Its endpoints are `console.{name}.{view}`. `under` names the section whose sidebar entry covers it."""
 
     def __init__(self, name: str, prefix: str, link: Entry | Tab | None = None, *, under: str | None = None) -> None:
-        super().__init__(name, __name__, url_prefix=prefix)
+        super().__init__(name, __name__, url_prefix=f"/t/<slug>/console{prefix}")
         self.link = link
         self.under = under or name
         self.step_sources: list[Callable[[Context], Iterable[Step]]] = []

@@ -15,7 +15,7 @@ from idp.web.guards import public
 
 
 def register(app: Flask) -> None:
-    console = Blueprint("console", __name__, url_prefix="/t/<slug>/console", template_folder="templates")
+    console = Blueprint("console", __name__, template_folder="templates")
     console.url_defaults(_keep_focus)
     console.register_error_handler(changes.Unconfirmed, _confirmation)
     console.register_error_handler(Refusal, _refused)

@@ -11,7 +11,6 @@ from idp.access.permissions import ADMIN, Can
 from idp.authn.models import Password, TotpFactor
 from idp.directory.models import GroupMember, Membership, User
 from idp.directory.places import Place
-from idp.services import principals
 from idp.services.context import Context
 from idp.storage.expressions import among
 from idp.storage.paging import Page, PageRequest, paginate
@@ -21,9 +20,12 @@ ADMINS, DORMANT_ADMINS, WITHOUT_MFA = "admins", "dormant-admins", "without-mfa"
 
 
 def list_flagged(ctx: Context, flag: str, place: Place, page: PageRequest) -> Page[User]:
-    """The active users whom one of `FLAGS` applies to, in the tenant or in one organization."""
+    """The active users whom one of `FLAGS` applies to, in the tenant or among one organization's members."""
     ctx.authority.require(Can.READ_USERS, place)
-    statement = select(User).where(principals.visible(ctx, User, Can.READ_USERS), User.active, FLAGS[flag](ctx, place))
+    statement = select(User).where(User.active, FLAGS[flag](ctx, place))
+    if place.is_organization:
+        members = select(Membership.user_id).where(Membership.organization_id == place.id)
+        statement = statement.where(User.id.in_(members))
     return paginate(ctx.uow, statement, page, User.id, search=[User.email_key, User.name])
 
 
@@ -49,11 +51,9 @@ def _is_dormant_admin(ctx: Context, place: Place) -> ColumnElement[bool]:
     return _is_admin(ctx, place) & (func.coalesce(User.last_login_at, User.created_at) < ctx.now - DORMANT_AFTER)
 
 
-def _has_password_alone(_: Context, place: Place) -> ColumnElement[bool]:
+def _has_password_alone(_ctx: Context, _place: Place) -> ColumnElement[bool]:
     """Someone who comes by SSO alone has no password, and their provider asks for the second factor."""
-    alone = User.id.in_(select(Password.user_id)) & User.id.not_in(select(TotpFactor.user_id))
-    members = select(Membership.user_id).where(Membership.organization_id == place.id)
-    return alone & User.id.in_(members) if place.is_organization else alone
+    return User.id.in_(select(Password.user_id)) & User.id.not_in(select(TotpFactor.user_id))
 
 
 FLAGS: dict[str, Callable[[Context, Place], ColumnElement[bool]]] = {

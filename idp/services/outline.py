@@ -11,10 +11,10 @@ from idp.directory import tree
 from idp.directory.models import Scope
 from idp.directory.places import ORGANIZATION, TENANT, Place
 from idp.services.context import Context
-from idp.storage.expressions import among
+from idp.storage.expressions import among, mentions
 from idp.storage.paging import Page, PageRequest, paginate
 
-_CHILDREN_EACH, _MOST_NODES = 6, 150
+_CHILDREN_EACH, _MOST_NODES, _MOST_WORDS = 6, 150, 5
 
 
 @dataclass
@@ -42,6 +42,16 @@ def branches(ctx: Context, page: PageRequest, under: Place | None = None) -> tup
         room -= len(level)
         level = _grow(ctx, level, visible, room)
     return found, tops
+
+
+def find_resources(ctx: Context, page: PageRequest, type: str | None = None) -> list[Scope]:
+    """Each word may be of the resource or of its parent, so "staging acme" finds one among many of that name."""
+    kind = Scope.type == type if type else Scope.type.not_in((TENANT, ORGANIZATION))
+    statement = select(Scope).where(_within_reach(ctx, kind, Can.READ_SCOPES))
+    for word in (page.q or "").split()[:_MOST_WORDS]:
+        parents = select(Scope.id).where(mentions(word, Scope.name)).correlate(None)
+        statement = statement.where(mentions(word, Scope.name, Scope.key) | Scope.parent_id.in_(parents))
+    return ctx.uow.all(statement.order_by(Scope.id).limit(page.limit))
 
 
 def _grow(ctx: Context, parents: list[Node], visible: ColumnElement[bool], room: int) -> list[Node]:

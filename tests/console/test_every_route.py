@@ -98,7 +98,8 @@ def test_the_ids_of_another_tenant_or_organization_are_not_found(server, world, 
             data = bodies[rule.endpoint] | confirmed if method == "POST" else None
             response = outsider.http.request(method, world.url(rule.endpoint, slug=home.slug), data=data)
             assert response.status_code == 404, rule.endpoint
-    for url in pages(world):
+    # A page whose path has one of these ids was asked for above.
+    for url in (url for url in pages(world) if not any(f"/{world.parts[part]}" in url for part in hidden)):
         text = outsider.http.get(url.replace(world.tenant.slug, home.slug)).text
         assert not re.search("(Ada|Finance|Approver|Reseller|Staging|Robot)&#39;", text), url
     assert state(world) == before

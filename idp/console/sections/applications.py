@@ -53,7 +53,7 @@ def detail(ctx: Context, client_id: str, secret: str | None = None) -> ResponseR
     return show(ctx, "applications/detail.html", client=client, secret=secret, issuer=ctx.issuer, snippet=snippet)
 
 
-@section.page("/<client_id>/settings", sensitive=True)
+@section.page("/<client_id>/settings")
 def settings(ctx: Context, client_id: str) -> ResponseReturnValue:
     return show(ctx, "applications/settings.html", client=clients.get(ctx, client_id))
 

@@ -14,7 +14,7 @@ from idp.services import assignments, principals
 from idp.services.context import Change, Context
 from idp.web import forms
 
-section = Section("assignments", "/principals/<principal_id>/roles", under="roles")
+section = Section("assignments", "/principals/<principal_id>/roles")
 
 _PAGES = {
     USER: ("console.user.detail", "user_id"),

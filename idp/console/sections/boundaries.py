@@ -15,7 +15,7 @@ from idp.web import current, forms
 
 section = Section("boundaries", "/organizations/<organization_id>/boundaries", under="organizations")
 
-_LABELS = {ORG_DATA: "Data", USER_MANAGEMENT: "People and administration", "llmKeys": "LLM keys"}
+_LABELS = {ORG_DATA: "Data", "llmKeys": "LLM keys"}
 
 
 @section.app_template_filter()

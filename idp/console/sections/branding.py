@@ -21,7 +21,7 @@ section = Section("branding", "/settings/branding", Tab("Branding", 10, at_tenan
 _DEFAULT_COLOR = "#4f46e5"
 
 
-@section.page("", sensitive=True)
+@section.page("")
 def index(ctx: Context) -> ResponseReturnValue:
     saved = shown = settings.get(ctx).branding
     with suppress(Invalid):

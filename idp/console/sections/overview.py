@@ -47,6 +47,16 @@ def options(ctx: Context) -> ResponseReturnValue:
 @section.page("/resume")
 def resume(_: Context) -> ResponseReturnValue:
     """Takes an operator who had to sign in again back to the tenant's console."""
+    return _go_back()
+
+
+@section.page("/unlock", sensitive=True)
+def unlock(_: Context) -> ResponseReturnValue:
+    """Its guard asks for a recent sign-in, which is all that it is for."""
+    return _go_back()
+
+
+def _go_back() -> ResponseReturnValue:
     target = request.args.get("to", "")
     is_console = re.fullmatch(r"/t/[a-z0-9-]+/console(/[\w-][\w.-]*)*(\?[!-~]*)?", target, re.ASCII)
     return redirect(target if is_console else url_for(".index"), 303)

@@ -22,7 +22,7 @@ _UNITS = {"day": DAY, "hour": 3600, "minute": 60, "second": 1}
 _SPANS = (900, 3600, 8 * 3600, DAY, 3 * DAY, 7 * DAY, 14 * DAY, 30 * DAY, 90 * DAY, 365 * DAY)
 
 
-@section.page("", sensitive=True)
+@section.page("")
 def index(ctx: Context) -> ResponseReturnValue:
     current = settings.get(ctx)
     lifetime = current.session_lifetime
