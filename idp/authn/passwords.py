@@ -1,8 +1,8 @@
 """Argon2id passwords. Hashing is slow on purpose, so none of it happens inside a transaction."""
 
 import secrets
-import threading
 import unicodedata
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import cache
 
@@ -10,6 +10,7 @@ from argon2 import PasswordHasher
 from argon2.exceptions import VerificationError
 
 from idp.authn.models import Password
+from idp.core import capacity
 from idp.core.errors import Invalid
 from idp.storage.unit_of_work import UnitOfWork
 from idp.tenants.settings import PasswordPolicy
@@ -20,8 +21,10 @@ _HASHER = PasswordHasher(time_cost=2, memory_cost=19 * 1024, parallelism=1)
 _LEAST_STRENGTH = 2  # zxcvbn's score for "more than a million guesses"
 _LONGEST_SCORED = 64
 
-#: Held while hashing, so that a flood of sign-ins cannot take all of a process's memory.
-hashing_slots = threading.BoundedSemaphore(2)
+#: Held while hashing, so that a flood of sign-ins cannot take all of a process's memory or threads.
+hashing_slots = capacity.HASHING
+# The allocator keeps a hash's memory for the thread that used it, so only these few ever do.
+_HASHERS = ThreadPoolExecutor(hashing_slots.at_once, "hashing")
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,7 @@ def prepare(password: str) -> NewPassword:
         raise Invalid(f"Enter a password of at most {MAX_LENGTH} characters.", field="password")
     with hashing_slots:
         is_common = zxcvbn(password[:_LONGEST_SCORED])["score"] < _LEAST_STRENGTH
-        return NewPassword(_HASHER.hash(password), len(password), is_common)
+        return NewPassword(_hash(password), len(password), is_common)
 
 
 def check_policy(password: NewPassword, policy: PasswordPolicy) -> None:
@@ -64,14 +67,19 @@ def stored_hash(uow: UnitOfWork, user_id: str) -> str | None:
 def verify(argon2_hash: str | None, password: str) -> bool:
     """Takes as long without a hash as with one. The caller holds one of `hashing_slots`."""
     try:
-        return _HASHER.verify(argon2_hash or _decoy(), _normalized(password)) and argon2_hash is not None
+        _HASHERS.submit(_HASHER.verify, argon2_hash or _decoy(), _normalized(password)).result()
     except VerificationError:
         return False
+    return argon2_hash is not None
 
 
 @cache
 def _decoy() -> str:
-    return _HASHER.hash(secrets.token_hex())
+    return _hash(secrets.token_hex())
+
+
+def _hash(password: str) -> str:
+    return _HASHERS.submit(_HASHER.hash, password).result()
 
 
 def _normalized(password: str) -> str:

@@ -15,8 +15,9 @@ from idp.core.errors import StartupError, Unreadable, did_you_mean
 from idp.core.networks import Network, is_loopback, parse_address
 
 DEFAULT_URL = "http://127.0.0.1:8000"
-_TEXT_SETTINGS = ("database_url", "public_url", "smtp_url", "mail_from", "dns_server")
+_TEXT_SETTINGS = ("database_url", "public_url", "smtp_url", "mail_from", "dns_server", "metrics_token", "log_level")
 _LIST_SETTINGS = ("trusted_proxies", "outbound_allow")
+_LOG_LEVELS = ("info", "warning", "error")
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,8 @@ class Config:
     outbound_allow: tuple[Network, ...]
     #: Where domains are verified, if not through the system's resolver.
     dns_server: tuple[str, int] | None
+    log_level: str
+    metrics_token: str | None = field(repr=False)
     database_url: str = field(repr=False)
     smtp_url: str | None = field(repr=False)
     secret_key: str | None = field(repr=False)
@@ -58,6 +61,8 @@ def load_config(environ: Mapping[str, str] = os.environ, *, default_url: str = D
         trusted_proxies=_networks("trusted_proxies", values),
         outbound_allow=_networks("outbound_allow", values),
         dns_server=_dns_server(values.get("dns_server")),
+        log_level=_log_level(values.get("log_level", "info")),
+        metrics_token=values.get("metrics_token", "").strip() or None,
         database_url=values.get("database_url", f"sqlite:///{instance / 'rolecall.db'}"),
         smtp_url=_smtp_url(values.get("smtp_url")),
         secret_key=environ.get("ROLECALL_SECRET_KEY", "").strip() or None,
@@ -105,6 +110,12 @@ def _smtp_url(url: str | None) -> str | None:
     if url:
         _split(url, "ROLECALL_SMTP_URL", ("smtp", "smtps"))
     return url or None
+
+
+def _log_level(level: str) -> str:
+    if level.lower() not in _LOG_LEVELS:
+        raise StartupError(f"ROLECALL_LOG_LEVEL takes one of: {', '.join(_LOG_LEVELS)}.")
+    return level.lower()
 
 
 def _dns_server(value: str | None) -> tuple[str, int] | None:

@@ -2,6 +2,8 @@
 
 import hmac
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from sqlalchemy.exc import DBAPIError
@@ -35,16 +37,32 @@ class Runtime:
 
 def open_runtime(config: Config) -> Runtime:
     """Makes the instance folder, migrates the database, and checks that the secret key is the database's."""
+    make_instance_folder(config)
+    database = Database(config.database_url)
+    with explaining_failure("The database cannot be opened"):
+        migrate.migrate(database)
+        return Runtime(config, database, _open_vault(config, database))
+
+
+def join_runtime(config: Config) -> Runtime:
+    """For a worker whose main process has done all that. It can start while the database is away."""
+    return Runtime(config, Database(config.database_url), Vault(load_secret_key(config, may_create=False)))
+
+
+def make_instance_folder(config: Config) -> None:
     try:
         config.instance.mkdir(mode=0o700, parents=True, exist_ok=True)
     except OSError as error:
         raise StartupError(f"The instance folder cannot be made: {error}") from None
-    database = Database(config.database_url)
+
+
+@contextmanager
+def explaining_failure(consequence: str) -> Iterator[None]:
+    """For commands: what the database or the disk said, in place of a traceback."""
     try:
-        migrate.migrate(database)
-        return Runtime(config, database, _open_vault(config, database))
-    except DBAPIError as error:
-        raise StartupError(f"The database cannot be opened: {error.orig}") from None
+        yield
+    except (DBAPIError, OSError) as error:
+        raise StartupError(f"{consequence}: {getattr(error, 'orig', error)}") from None
 
 
 def _open_vault(config: Config, database: Database) -> Vault:

@@ -1,6 +1,6 @@
 """Facts about the installation as a whole, which belong to no tenant."""
 
-from sqlalchemy import Connection, insert, select
+from sqlalchemy import Connection, delete, insert, select
 from sqlalchemy.orm import Mapped
 
 from idp.storage.base import Base, TextKey
@@ -23,4 +23,5 @@ def read_fact(connection: Connection, name: str) -> str | None:
 
 
 def write_fact(connection: Connection, name: str, value: str) -> None:
+    connection.execute(delete(InstallationFact).where(InstallationFact.name == name))
     connection.execute(insert(InstallationFact).values(name=name, value=value))

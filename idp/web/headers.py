@@ -2,6 +2,7 @@
 
 from flask import Response, g
 
+from idp.core.errors import Unavailable
 from idp.web import current
 
 _POLICY = (
@@ -20,6 +21,8 @@ def secure(response: Response) -> Response:
     headers["X-Request-ID"] = current.request_id()
     headers["X-Content-Type-Options"] = "nosniff"
     headers.setdefault("Cache-Control", "no-store")
+    if response.status_code == Unavailable.status:
+        headers.setdefault("Retry-After", "5")
     if response.mimetype == "text/html":
         headers.setdefault(
             "Content-Security-Policy", _POLICY + ("" if "forms_may_leave" in g else "; form-action 'self'")

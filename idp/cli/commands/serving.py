@@ -13,6 +13,7 @@ from idp.core.config import load_config
 from idp.core.errors import StartupError
 from idp.services import operators
 from idp.services.callers import COMMAND_LINE
+from idp.services.runtime import Runtime, explaining_failure
 from idp.services.transactions import changing
 
 
@@ -22,12 +23,11 @@ from idp.services.transactions import changing
 @click.option("--workers", default=1, show_default=True, type=click.IntRange(1, 256), help="Processes.")
 def serve(host: str, port: int, workers: int) -> None:
     """Migrate, then serve and run the background jobs."""
-    server.configure_logging()
     config = load_config(default_url=f"http://{f'[{host}]' if ':' in host else host}:{port}")
+    server.configure_logging(config)
     address = _free_address(host, port)
     runtime = start(config)
-    with changing(runtime, operators.platform_tenant(runtime), COMMAND_LINE) as ctx:
-        link = operators.first_run_link(ctx)
+    link = _first_run_link(runtime)
     runtime.database.close()
     click.echo(f"Rolecall is at {config.public_url}")
     if link:
@@ -38,8 +38,9 @@ def serve(host: str, port: int, workers: int) -> None:
 @click.command()
 def worker() -> None:
     """Run the background jobs, beside another WSGI server."""
-    server.configure_logging()
-    jobs, stopped = Jobs(start(load_config())), threading.Event()
+    config = load_config()
+    server.configure_logging(config)
+    jobs, stopped = Jobs(start(config)), threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stopped.set())
     jobs.start()
@@ -53,6 +54,12 @@ def migrate() -> None:
     """Bring the database's schema up to date."""
     start(load_config())
     click.echo("The database is up to date.")
+
+
+def _first_run_link(runtime: Runtime) -> str | None:
+    platform = operators.platform_tenant(runtime)
+    with explaining_failure("The database cannot be written to"), changing(runtime, platform, COMMAND_LINE) as ctx:
+        return operators.first_run_link(ctx)
 
 
 def _free_address(host: str, port: int) -> str:
