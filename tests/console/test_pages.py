@@ -127,6 +127,15 @@ def test_the_token_that_is_shown_is_the_one_that_a_sign_in_gets(acme):
     assert all(shown[name] == real[name] for name in ("sub", "aud", "org_id", "roles", "permissions"))
 
 
+def test_the_snippet_for_a_web_application_signs_someone_in(acme):
+    made = acme.page("/applications/new").submit(name="Shop", redirectUris="http://localhost/callback")
+    program = {"__name__": "shop"}
+    exec(made.html.pre.text, program)
+    shop = program["app"].test_client()
+    returned = acme.admin.get(shop.get("/me").location).location
+    assert shop.get(returned, follow_redirects=True).json["email"] == acme.boss.email
+
+
 def test_the_overview_counts_sign_ins_and_points_out_risks(server, travel):
     tenant = server.tenant(mfaPolicy="optional")
     person = tenant.person("tenant_admin")

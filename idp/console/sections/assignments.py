@@ -5,12 +5,12 @@ from flask.typing import ResponseReturnValue
 
 from idp.access.permissions import Can
 from idp.console.changes import commit, done
-from idp.console.frame import show
+from idp.console.frame import focus, place, show
 from idp.console.section import Section
 from idp.core.errors import missing
 from idp.directory.models import GROUP, SERVICE_ACCOUNT, USER, Principal
 from idp.inputs.access import RoleToGive
-from idp.services import assignments, principals
+from idp.services import assignments, principals, rosters
 from idp.services.context import Change, Context
 from idp.web import forms
 
@@ -33,7 +33,8 @@ def principal_url(principal: Principal) -> str:
 def new(ctx: Context, principal_id: str) -> ResponseReturnValue:
     principal = principals.known(ctx, Principal, principal_id)
     ctx.authority.visible(_permission(ctx, principal), organizations_only=False)  # refuses if there is nowhere
-    return show(ctx, "assignments/new.html", principal=principals.by_id(ctx, [principal.id])[principal.id])
+    usual_place = focus(ctx) or rosters.homes_of(ctx, [principal]).get(principal.id) or place(ctx)
+    return show(ctx, "assignments/new.html", principal=principal, usual_place=usual_place)
 
 
 @section.action("/new", form=new)
