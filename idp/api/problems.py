@@ -6,6 +6,7 @@ from flask import Response, jsonify
 
 from idp.api.answers import Preview, Problem
 from idp.core.errors import Refusal
+from idp.services import previews
 from idp.services.transactions import Previewed
 from idp.storage.paging import PageRequest
 from idp.web import current
@@ -29,7 +30,7 @@ def problem(refusal: Refusal) -> Response:
 
 
 def preview(outcome: Previewed) -> Response:
-    """The totals are exact, and the lists are their first page."""
+    """The totals are exact, and the lists are the first page of those whom the caller may know of."""
     gained, lost = outcome.impact.gained, outcome.impact.lost
     totals = {
         "gained": len(gained),
@@ -37,6 +38,6 @@ def preview(outcome: Previewed) -> Response:
         "users_gaining": len({each.user_id for each in gained}),
         "users_losing": len({each.user_id for each in lost}),
     }
-    return jsonify(
-        Preview().dump({"gained": gained[: PageRequest.limit], "lost": lost[: PageRequest.limit], "totals": totals})
-    )
+    with current.reading() as ctx:
+        first_gained, first_lost = (previews.first_page(ctx, each, PageRequest.limit) for each in (gained, lost))
+    return jsonify(Preview().dump({"gained": first_gained, "lost": first_lost, "totals": totals}))

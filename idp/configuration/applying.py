@@ -9,11 +9,11 @@ from idp.configuration.document import Document
 from idp.configuration.problems import BadFile, Problem
 from idp.configuration.run import NewClient, Run
 from idp.configuration.snapshot import Snapshot, label_of
-from idp.core.errors import Conflict
 from idp.core.text import camel_case
 from idp.services import principals, settings
 from idp.services.callers import COMMAND_LINE
 from idp.services.impact import Impact
+from idp.services.last_admin import LastAdmin
 from idp.services.runtime import Runtime
 from idp.services.transactions import Previewed, changing, reading
 from idp.storage.paging import PageRequest
@@ -50,11 +50,10 @@ def apply(runtime: Runtime, tenant: Tenant, file: Document, *, dry_run: bool = F
     except Previewed as previewed:
         names = {id: label_of(place) for id, place in after.places.items()} | _people(runtime, tenant, previewed.impact)
         return Outcome(differences, run.warnings, impact=previewed.impact, names=names)
-    except Conflict as refusal:
-        if refusal.code != "last_admin" or not run.unseating:
+    except LastAdmin as refusal:
+        if not run.unseating:
             raise
-        cause = refusal.detail.partition(" Appoint")[0] + " Appoint another one first."
-        raise BadFile(entry.problem(cause) for entry in run.unseating) from None
+        raise BadFile(entry.problem(refusal.cause) for entry in run.unseating) from None
     return Outcome(differences, run.warnings, run.new_clients)
 
 

@@ -25,6 +25,7 @@ class Scope(Entity):
         UniqueConstraint("tenant_id", "parent_id", "type", "key"),
         _unique_where("uq_scopes_organization_slug", "type = 'organization'", "key"),
         Index(None, "tenant_id", "type", "key"),
+        Index(None, "tenant_id", "type", "id"),
     )
 
     parent_id: Mapped[Id | None]

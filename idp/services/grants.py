@@ -44,7 +44,7 @@ def list_grants(ctx: Context, user_id: str, page: PageRequest) -> Page[Grant]:
 def add(ctx: Change, user_id: str, *, resource_type: str, resource_id: str, permissions: list[str]) -> Grant:
     """Adds to any grant that the user has on the resource already."""
     user = principals.known(ctx, User, user_id)
-    resource = lookup.resource(ctx, resource_type, resource_id, "resourceId")
+    resource = lookup.resource(ctx, resource_type, resource_id, "resourceId", user.home_id)
     ctx.authority.require(Can.WRITE_ROLES, resource)
     if not ctx.tenant.settings.direct_grants:
         raise Conflict("This tenant has directGrants off. Assign a role on the resource instead.", code="grants_off")

@@ -1,11 +1,12 @@
 """No escalation and no takeover. Every use case that gives access or touches an account asks here."""
 
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 from sqlalchemy import Select, select
 
+from idp.access import claims, loading
 from idp.access.permissions import ADMIN, SYSTEM_ADMIN, abridged, is_system
 from idp.access.subjects import Holding
 from idp.applications.models import Client, ClientSecret
@@ -51,18 +52,35 @@ def check_giving(
     given = set(given)
     if all(authority.holds(name, place, until) for name in given):
         return
-    outsiders = not all(place.owner.contains(home) for home in _places(ctx, to.homes))
-    if to.include_caller or (outsiders and authority.crosses_boundary(operation, place)):
-        needed = given
-    elif to.are_people and not outsiders and authority.manages_people(place, until):
-        needed = set(filter(is_system, given))
-    else:
-        needed = _administrative(ctx, given)
+    needed = _must_hold(ctx, operation, given, place, until, to)
     if lacking := [name for name in needed if not authority.holds(name, place, until)]:
         raise Forbidden(
             f"To give this, you must hold {_some(lacking)} on {_describe(ctx, place)} yourself, "
             "without a condition and for at least as long.",
             code="escalation",
+        )
+
+
+def _must_hold(
+    ctx: Context, operation: str, given: set[str], place: Place, until: datetime | None, to: Receivers
+) -> set[str]:
+    are_its_own = all(place.owner.contains(home) for home in _places(ctx, to.homes))
+    brings_outsiders_in = not are_its_own and ctx.authority.crosses_boundary(operation, place)
+    appoints_its_own = are_its_own and to.are_people and ctx.authority.manages_people(place, until)
+    if to.include_caller or brings_outsiders_in:
+        return given
+    if appoints_its_own:
+        return set(filter(is_system, given))
+    return _administrative(ctx, given)
+
+
+def check_no_gain(ctx: Context, before: Place, after: Place) -> None:
+    """For a change to a scope itself, such as sharing it, which must not open it to the caller."""
+    subject, vocabulary = ctx.authority.subject, ctx.rules.vocabulary
+    had, has = (claims.usable(subject, vocabulary, place, ctx.now).keys() for place in (before, after))
+    if gained := has - had:
+        raise Forbidden(
+            f"This would give you {_some(gained)} on {after}. Ask an admin of {after.owner}.", code="escalation"
         )
 
 
@@ -139,8 +157,9 @@ def _lacks_what_they_hold(
 
 
 def holdings_of(ctx: Context, principal: Principal) -> list[Holding]:
-    """With those that are only dormant: lapsed, unapproved, archived, or held by someone who is disabled."""
-    holdings = ctx.facts([principal.id]).subjects[principal.id].holdings
+    """With those that are only dormant: lapsed, unapproved, archived, switched off, or a disabled account's."""
+    with_grants = replace(ctx.tenant, stored_settings={**ctx.tenant.stored_settings, "direct_grants": True})
+    holdings = loading.load_facts(ctx.uow, with_grants, ctx.rules, [principal.id]).subjects[principal.id].holdings
     return [each for each in holdings if each.expires_at is None or each.expires_at > ctx.now]
 
 

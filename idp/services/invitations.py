@@ -14,6 +14,7 @@ from idp.core.errors import Conflict, Invalid
 from idp.core.text import fold
 from idp.core.unset import UNSET, Unset
 from idp.directory import accounts
+from idp.directory.models import Scope
 from idp.directory.places import Place
 from idp.events.audit import Party
 from idp.events.types import Event
@@ -101,7 +102,7 @@ def update(
     scope = None if access_scope is UNSET else access_scope
     if environment_ids is UNSET:
         scope = scope or (invitation.access_scope if chosen else None)
-        environment_ids = invitation.environment_ids if scope == SCOPED else []
+        environment_ids = _environments_left(ctx, invitation) if scope == SCOPED else []
     _offer(ctx, invitation, home, primary_roles.plan(ctx, home, chosen, scope, environment_ids))
     if expires_at is not UNSET:
         invitation.expires_at = _end(ctx, expires_at)
@@ -120,14 +121,18 @@ def resend(ctx: Change, invitation_id: str) -> Invitation:
 
 
 def revoke(ctx: Change, invitation_id: str) -> None:
-    invitation, home = _open(ctx, invitation_id)
+    withdraw(ctx, _open(ctx, invitation_id)[0])
+
+
+def withdraw(ctx: Change, invitation: Invitation) -> None:
+    """Does not check the actor."""
     ctx.uow.remove(invitation)
-    ctx.record(Event.INVITATION_REVOKED, party(invitation), at=home.id, before=_terms(invitation))
+    ctx.record(Event.INVITATION_REVOKED, party(invitation), at=invitation.home_id, before=_terms(invitation))
 
 
 def plan_of(ctx: Context, invitation: Invitation, home: Place) -> Plan:
     role = None if invitation.role_id is None else lookup.role(ctx, invitation.role_id, home, "role")
-    return primary_roles.plan(ctx, home, role, invitation.access_scope, invitation.environment_ids)
+    return primary_roles.plan(ctx, home, role, invitation.access_scope, _environments_left(ctx, invitation))
 
 
 def check(ctx: Context, home: Place, plan: Plan, to: guards.Receivers) -> None:
@@ -144,6 +149,10 @@ def check(ctx: Context, home: Place, plan: Plan, to: guards.Receivers) -> None:
 
 def party(invitation: Invitation) -> Party:
     return Party("invitation", invitation.id, invitation.email)
+
+
+def _environments_left(ctx: Context, invitation: Invitation) -> list[str]:
+    return sorted(ctx.uow.by_id(Scope, invitation.environment_ids))
 
 
 def _offer(ctx: Context, invitation: Invitation, home: Place, plan: Plan) -> None:

@@ -8,19 +8,30 @@ from idp.events.types import Event
 from idp.services.context import Change
 
 
+class LastAdmin(Conflict):
+    default_code = "last_admin"
+
+    def __init__(self, cause: str, way_out: str) -> None:
+        super().__init__(f"{cause}{way_out}.")
+        #: For callers who have no `force` to pass.
+        self.cause = f"{cause}."
+
+
 def check(change: Change, vacated: set[tuple[str, str]], *, forced: bool) -> None:
     places = tree.load(change.uow, (scope_id for scope_id, _ in vacated)) if vacated else {}
     orphaned = {id for id, wildcard in vacated if id in places and not _has_admin(change, id, wildcard)}
     for place in (places[id] for id in sorted(orphaned)):
         # When the customer's own systems say that someone has left, they have.
-        if change.caller.party.type in (DIRECTORY, CONNECTION) or (forced and place.is_organization):
+        if (
+            change.caller.party.type in (DIRECTORY, CONNECTION)
+            or (forced and place.is_organization)
+            or place.under_archive
+        ):
             change.record(Event.ORGANIZATION_ADMIN_MISSING if place.parent else Event.TENANT_ADMIN_MISSING, place)
             continue
         name = place if change.authority.knows(place) or not place.parent else "an organization"
         way_out = ", or have an admin of the tenant pass force=true" if place.parent else ""
-        raise Conflict(
-            f"This would leave {name} without an admin. Appoint another one first{way_out}.", code="last_admin"
-        )
+        raise LastAdmin(f"This would leave {name} without an admin. Appoint another one first", way_out)
 
 
 def _has_admin(change: Change, scope_id: str, wildcard: str) -> bool:

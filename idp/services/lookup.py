@@ -35,12 +35,13 @@ def scope(ctx: Context, scope_id: str | None, field: str | None = None) -> Place
     return place
 
 
-def resource(ctx: Context, resource_type: str, reference: str, field: str) -> Place:
-    """By id, or by a key that only one of the resources that the caller knows has."""
+def resource(ctx: Context, resource_type: str, reference: str, field: str, home_id: str) -> Place:
+    """By id or key. A key means the resource of that home if it has one, so that no customer can make it ambiguous."""
     condition = (Scope.id == reference.lower()) | (Scope.key == reference)
     ids = [row.id for row in ctx.uow.find_all(Scope, Scope.type == resource_type, condition)]
     places = tree.load(ctx.uow, ids)
     found = [places[id] for id in ids if places[id].is_resource and ctx.authority.knows(places[id])]
+    found = [place for place in found if place.owner.id == home_id] or found
     if len(found) > 1:
         raise Invalid(f"Several of type '{resource_type}' have this key. Use the id.", code="ambiguous", field=field)
     if not found:

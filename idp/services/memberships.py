@@ -69,6 +69,7 @@ def add(ctx: Change, organization: Place, user_id: str, roles: Sequence[str] = (
 
 
 def set_roles(ctx: Change, organization: Place, user_id: str, roles: Sequence[str]) -> User:
+    """A role that the member has already is left as it is, with any end date."""
     user = _member(ctx, organization, user_id)
     kept = _give(ctx, organization, user, roles)
     assignments.remove(ctx, (row for row in _own_roles(ctx, organization, [user.id]) if row.role_id not in kept))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from idp.access.permissions import ADMIN
 from idp.core.errors import Forbidden, Invalid, did_you_mean
 from idp.core.unset import Unset
 from idp.directory.boundaries import CHILD, ORG, PARENT, PRESETS, SIDES
@@ -42,6 +43,8 @@ def _check_side(ctx: Context, place: Place, side: str, *, widens: bool) -> None:
     parent = place.ancestors[-1]
     owner = parent if side == CHILD else place
     deciders = [owner] if widens or side == ORG else [place, parent]
+    if widens and ctx.authority.is_own_admin(owner) and not ctx.authority.holds(ADMIN, owner, None):
+        raise Forbidden("A boundary stays open for good, so your own role must have no end date.", code="escalation")
     if not any(ctx.authority.is_own_admin(each) for each in deciders):
         whose = {PARENT: "the organization", ORG: "the organization", CHILD: "its parent"}[side]
         who = f"an admin of {whose}" if len(deciders) == 1 else "an admin of the organization or of its parent"

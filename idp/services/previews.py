@@ -8,12 +8,14 @@ from sqlalchemy import select
 
 from idp.access.models import PermissionRow
 from idp.access.permissions import ADMIN, Can
+from idp.core import limits
 from idp.directory import tree
-from idp.directory.models import Principal
+from idp.directory.models import Membership, Principal
 from idp.directory.places import Place
 from idp.services import principals
 from idp.services.context import Context
 from idp.services.impact import AccessChange, Impact
+from idp.storage.expressions import among
 
 _MOST_COHORTS, _MOST_NAMED = 8, 4
 
@@ -45,6 +47,23 @@ class Preview:
 
 def people_affected(impact: Impact) -> int:
     return len({change.user_id for change in (*impact.gained, *impact.lost)})
+
+
+def first_page(ctx: Context, changes: list[AccessChange], size: int) -> list[AccessChange]:
+    """Leaves out the people whom the caller may not know of. An operator without a role here knows nobody."""
+    if ctx.authority.allows(Can.READ_USERS, ctx.authority.root):
+        return changes[:size]
+    if not ctx.authority.subject.holdings:
+        return []
+    candidates = changes[: limits.PAGE]
+    ids = {change.user_id for change in candidates}
+    belongings = [
+        *ctx.uow.execute(select(Principal.id, Principal.home_id).where(among(Principal.id, ids))),
+        *ctx.uow.execute(select(Membership.user_id, Membership.organization_id).where(among(Membership.user_id, ids))),
+    ]
+    places = tree.load(ctx.uow, (scope_id for _, scope_id in belongings))
+    hidden = {id for id, _ in belongings} - {id for id, scope_id in belongings if ctx.authority.knows(places[scope_id])}
+    return [change for change in candidates if change.user_id not in hidden][:size]
 
 
 def describe(ctx: Context, impact: Impact) -> Preview:

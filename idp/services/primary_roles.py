@@ -30,7 +30,7 @@ class Plan:
 def plan(
     ctx: Context, home: Place, role: Role | None, access_scope: str | None, environment_ids: Iterable[str]
 ) -> Plan:
-    found = (lookup.resource(ctx, ENVIRONMENT, reference, "environmentIds") for reference in environment_ids)
+    found = (lookup.resource(ctx, ENVIRONMENT, reference, "environmentIds", home.id) for reference in environment_ids)
     environments = list({place.id: place for place in found}.values())
     access_scope = access_scope or (SCOPED if environments else ALL)
     if role is None:
@@ -73,7 +73,7 @@ def update(
 
 def add_environment(ctx: Change, user_id: str, environment_id: str) -> Place:
     user = principals.known(ctx, User, user_id)
-    environment = lookup.resource(ctx, ENVIRONMENT, environment_id, "environmentId")
+    environment = lookup.resource(ctx, ENVIRONMENT, environment_id, "environmentId", user.home_id)
     ctx.authority.require(Can.WRITE_ROLES, environment)
     current = _current(ctx, user)
     if current.access_scope != SCOPED:
@@ -86,7 +86,7 @@ def add_environment(ctx: Change, user_id: str, environment_id: str) -> Place:
 def remove_environment(ctx: Change, user_id: str, environment_id: str) -> None:
     """Taking away the last one leaves the role in place, with no access."""
     user = principals.known(ctx, User, user_id)
-    environment = lookup.resource(ctx, ENVIRONMENT, environment_id, "environmentId")
+    environment = lookup.resource(ctx, ENVIRONMENT, environment_id, "environmentId", user.home_id)
     ctx.authority.require(Can.WRITE_ROLES, environment)
     current = _current(ctx, user)
     others = [place for place in current.places if place.id != environment.id]

@@ -13,7 +13,7 @@ from idp.directory import tree
 from idp.directory.models import Scope
 from idp.directory.places import ORGANIZATION, TENANT, Place
 from idp.events.types import Event
-from idp.services import lookup, structure
+from idp.services import guards, lookup, structure
 from idp.services.context import Change, Context
 from idp.services.edits import differs, edit
 from idp.storage.expressions import among
@@ -79,6 +79,7 @@ def update(
         structure.check_key_free(ctx, row.parent_id, row.type, key)
         structure.revoke_paths(ctx, place)
     changes = edit(ctx, row, key=key, name=name, shared=shared)
+    guards.check_no_gain(ctx, place, ctx.place(row.id))
     if parent_id is not UNSET and (parent_id or ctx.tenant.id) != row.parent_id:
         parent = lookup.scope(ctx, parent_id, "parentId")
         # Whoever has a role at the new parent gains the resource.

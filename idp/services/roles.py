@@ -8,7 +8,7 @@ from typing import Any
 from sqlalchemy import ColumnElement, select, true
 
 from idp.access import holders
-from idp.access.models import Assignment, DefaultRole, Role
+from idp.access.models import Assignment, DefaultRole, Invitation, Role
 from idp.access.permissions import ADMIN, Can
 from idp.access.rulebook import beyond
 from idp.core.errors import Conflict, Forbidden, Invalid, missing
@@ -18,7 +18,7 @@ from idp.directory import tree
 from idp.directory.places import Place
 from idp.events.audit import Party
 from idp.events.types import Event
-from idp.services import assignments, guards, lookup
+from idp.services import assignments, guards, invitations, lookup
 from idp.services.context import Change, Context
 from idp.services.edits import differs, edit
 from idp.storage.expressions import among
@@ -115,10 +115,12 @@ def update(
 
 
 def delete(ctx: Change, reference: str) -> None:
-    """Whoever holds it loses it."""
+    """Whoever holds it loses it, and invitations that offer it are revoked."""
     role, owner = _changeable(ctx, reference, Can.DELETE_ROLES)
     ctx.may_lose(holders.of_roles(ctx.uow, [role.id]))
     assignments.remove(ctx, ctx.uow.find_all(Assignment, Assignment.role_id == role.id))
+    for invitation in ctx.uow.find_all(Invitation, Invitation.role_id == role.id, Invitation.accepted_at.is_(None)):
+        invitations.withdraw(ctx, invitation)
     ctx.uow.remove(role)
     ctx.expire_caches()
     ctx.record(Event.ROLE_DELETED, _party(role), at=owner.id, before={"key": role.key, "permissions": role.permissions})
@@ -188,6 +190,8 @@ def _key_from(name: str) -> str:
 
 
 def _free_key(ctx: Context, owner_id: str, key: str) -> str:
+    if key == "permissions":  # /roles/permissions lists permissions
+        raise Invalid("The key 'permissions' is reserved. Give another.", field="key")
     if ctx.uow.exists(Role, Role.owner_id == owner_id, Role.key == key):
         raise Conflict(f"There is already a role with the key '{key}'.", code="key_taken", field="key")
     return key

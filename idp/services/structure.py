@@ -1,10 +1,10 @@
 """The shape of the scope tree: what may hang where, and what moving or deleting a branch takes with it."""
 
-from sqlalchemy import select
+from sqlalchemy import Select, select
 
 from idp.access import holders
 from idp.access.models import Assignment, DefaultRole, Grant, PrimaryRole, Role
-from idp.access.permissions import SYSTEM_STRUCTURE
+from idp.access.permissions import ADMIN, SYSTEM_STRUCTURE
 from idp.core import limits
 from idp.core.errors import Conflict, Forbidden, Invalid
 from idp.directory import tree
@@ -18,13 +18,15 @@ from idp.storage.expressions import among
 
 
 def is_architect(ctx: Context) -> bool:
-    return SYSTEM_STRUCTURE in ctx.authority.platform or ctx.authority.is_tenant_admin
+    """The shape of the tree outlasts whoever changed it, so an admin whose role ends is none."""
+    return SYSTEM_STRUCTURE in ctx.authority.platform or ctx.authority.holds(ADMIN, ctx.authority.root, None)
 
 
 def require_architect(ctx: Context, action: str) -> None:
     if not is_architect(ctx):
         raise Forbidden(
-            f"Only an admin of the whole tenant, or an operator, may {action}.", code="tenant_admin_required"
+            f"Only a lasting admin of the whole tenant, or an operator, may {action}.",
+            code="tenant_admin_required",
         )
 
 
@@ -76,7 +78,15 @@ def move(ctx: Change, row: Scope, parent: Place, changes: Edit) -> None:
     if place.is_resource:
         revoke_paths(ctx, place)
     left_behind = {each.id for each in place.ancestors if each.is_organization} - {each.id for each in parent.lineage}
-    _cut_ties(ctx, inside, left_behind)
+    their_people = select(Principal.id).where(among(Principal.home_id, left_behind))
+    if place.is_resource and left_behind:
+        # Their guests were let in to them, not to the resource's new owner.
+        members = select(Membership.user_id)
+        guests = members.where(among(Membership.organization_id, left_behind)).except_(
+            members.where(Membership.organization_id == parent.owner.id)
+        )
+        their_people = select(Principal.id).where(among(Principal.home_id, left_behind) | Principal.id.in_(guests))
+    _cut_ties(ctx, inside, left_behind, their_people)
     changes.note("parent_id", row.parent_id, parent.id)
     row.parent_id = parent.id
 
@@ -94,11 +104,10 @@ def erase(ctx: Change, place: Place) -> None:
     ctx.uow.delete(Scope, Scope.id == place.id)
 
 
-def _cut_ties(ctx: Change, inside: list[str], former_ancestors: set[str]) -> None:
+def _cut_ties(ctx: Change, inside: list[str], former_ancestors: set[str], their_people: Select[str]) -> None:
     """Ends what the branch's former ancestors had in it: their roles, their groups and their people."""
     uow = ctx.uow
     their_roles = select(Role.id).where(among(Role.owner_id, former_ancestors))
-    their_people = select(Principal.id).where(among(Principal.home_id, former_ancestors))
     tied = Assignment.role_id.in_(their_roles) | Assignment.principal_id.in_(their_people)
     assignments.remove(ctx, uow.find_all(Assignment, among(Assignment.scope_id, inside), tied))
 

@@ -1,5 +1,7 @@
 """Users, as their admins manage them."""
 
+from typing import Any
+
 from sqlalchemy import select
 
 from idp.access.permissions import Can
@@ -12,7 +14,7 @@ from idp.directory import accounts
 from idp.directory.models import Membership, Principal, User
 from idp.directory.places import Place
 from idp.events.types import Event
-from idp.services import guards, lifecycle, lookup, memberships, principals, sign_outs
+from idp.services import guards, lifecycle, lookup, memberships, primary_roles, principals, sign_outs
 from idp.services.context import Change, Context
 from idp.services.edits import differs, edit
 from idp.storage.paging import Page, PageRequest, paginate
@@ -56,7 +58,9 @@ def create(
     organization_id: str | None = None,
     email_verified: bool | None = None,
     active: bool = True,
+    **primary_role: Any,
 ) -> User:
+    """`primary_role` is what `primary_roles.update` takes."""
     home = lookup.home(ctx, organization_id)
     ctx.authority.require(Can.WRITE_USERS, home)
     memberships.check_default_role(ctx, Can.WRITE_USERS, home, guards.Receivers(homes=[home.id]))
@@ -64,7 +68,10 @@ def create(
         _check_external_id(ctx, external_id)
     vouched = _vouches(ctx, home, email, email_verified, None)
     user = lifecycle.create_user(ctx, home, email, name, vouched=vouched, external_id=external_id, active=active)
+    if primary_role:
+        primary_roles.update(ctx, user.id, **primary_role)
     if password:
+        guards.check_acting_as(ctx, user)
         passwords.check_policy(password, ctx.tenant.settings.password_policy)
         passwords.store(ctx.uow, user.id, password)
     return user
@@ -80,7 +87,14 @@ def update(
     external_id: str | Unset | None = UNSET,
     email_verified: bool | Unset = UNSET,
     active: bool | Unset = UNSET,
+    **primary_role: Any,
 ) -> User:
+    """`primary_role` is what `primary_roles.update` takes. It alone needs no `user:write`."""
+    if primary_role:
+        # First, so that a password or an address is judged by the role that comes with it.
+        user = primary_roles.update(ctx, user_id, **primary_role)
+        if all(value is UNSET for value in (email, name, password, external_id, email_verified, active)):
+            return user
     user = principals.managed(ctx, User, user_id, Can.WRITE_USERS)
     if differs(external_id, user.external_id):
         _check_external_id(ctx, external_id)

@@ -285,3 +285,46 @@ class TestPastABoundary:
         local = tenant.user(organizationId=self.customer, role=ledger)
         assert self.admin.refusal("PATCH", f"/users/{local}", password=PASSWORD) == (403, "takeover")
         assert self.admin.refusal("PATCH", f"/users/{local}", email=new_address()) == (403, "takeover")
+
+    def test_nor_by_choosing_the_password_of_the_admin_whom_they_appoint(self, tenant):
+        appointment = {"role": "tenant_admin", "password": PASSWORD}
+        assert self.admin.refusal(
+            "POST", "/users", email=new_address(), organizationId=self.customer, **appointment
+        ) == (403, "takeover")
+        assert self.admin.refusal("PATCH", f"/users/{tenant.user(organizationId=self.customer)}", **appointment) == (
+            403,
+            "takeover",
+        )
+
+    def test_a_preview_does_not_name_the_resellers_people_to_the_customer(self, tenant):
+        local = tenant.machine("tenant_admin", organizationId=self.customer)
+        closing = {"policy": {"parentVisibility": {"userManagement": "no_access"}}}
+        for api in (local, tenant.server.platform.machine("platform_operator").in_tenant(tenant.id)):
+            preview = api.expect([200], "PATCH", f"/organizations/{self.customer}", closing, dryRun=True)
+            assert (preview["lost"], preview["totals"]["usersLosing"]) == ([], 1)
+
+
+def test_a_temporary_admin_cannot_reshape_the_tree_around_a_lasting_role(tenant):
+    own, other = tenant.organization(), tenant.organization()
+    closed = tenant.organization(parentId=own, preset="free_tier")
+    temp = tenant.machine("tenant_admin", organizationId=own)
+    tenant.assign(temp.id, "tenant_admin", tenant.id, expiresAt=in_hours(1))
+    assert temp.refusal("PATCH", f"/organizations/{other}", parentId=own) == (403, "tenant_admin_required")
+    assert (
+        temp.refusal("PATCH", f"/organizations/{closed}", policy={"parentVisibility": {"orgData": "full_access"}})
+        == ESCALATION
+    )
+
+
+def test_nobody_shares_a_resource_with_themselves(tenant):
+    parent = tenant.organization()
+    child, model = (
+        tenant.organization(parentId=parent, preset="managed_customer"),
+        tenant.scope("llm", "m", parentId=parent),
+    )
+    tenant.api.post("/permissions", **{"name": "llm:use", "class": "llmKeys"})
+    keeper = tenant.machine(tenant.role("scope:write"), organizationId=parent)
+    assignment = tenant.assign(keeper.id, tenant.role("llm:use"), child)
+    assert keeper.refusal("PATCH", f"/scopes/{model}", shared=True) == ESCALATION
+    tenant.api.delete(f"/assignments/{assignment}")
+    keeper.patch(f"/scopes/{model}", shared=True)

@@ -238,3 +238,20 @@ def test_a_resources_key_is_unique_only_under_its_parent_and_deleting_takes_the_
 
     assert tenant.api.refusal("GET", f"/scopes/{solution['id']}") == (404, "not_found")
     assert tenant.api.list(f"/users/{user}/roles") == []
+
+
+def test_a_resource_that_changes_owner_leaves_the_old_owners_guests_behind(tenant):
+    old, new = tenant.organization(), tenant.organization()
+    book, guest, of_both = tenant.scope("book", "b", parentId=old), tenant.user(), tenant.user()
+    for organization, user in ((old, guest), (old, of_both), (new, of_both)):
+        tenant.api.post(f"/organizations/{organization}/members", userId=user)
+    for user in (guest, of_both):
+        tenant.assign(user, "user", book)
+    tenant.api.patch(f"/scopes/{book}", parentId=new)
+    assert [each["principalId"] for each in tenant.api.list("/assignments", scopeId=book)] == [of_both]
+
+
+def test_a_customers_key_does_not_make_the_tenants_ambiguous(tenant):
+    own = tenant.scope("environment", "staging")
+    tenant.scope("environment", "staging", parentId=tenant.organization())
+    assert tenant.api.ids(f"/users/{tenant.user(role='user', environmentIds=['staging'])}/environments") == {own}

@@ -177,3 +177,12 @@ def test_true_and_one_are_different_conditions(tenant):
     role = tenant.role("user:read", conditions={"user:read": {"flag": [1]}})
     tenant.api.patch(f"/roles/{role}", conditions={"user:read": {"flag": [True]}})
     assert tenant.api.get(f"/roles/{role}")["conditions"]["user:read"]["flag"][0] is True
+
+
+def test_an_invitation_outlives_an_environment_but_not_its_role(tenant):
+    role, kept, gone = tenant.role(), tenant.scope("environment", "kept"), tenant.scope("environment", "gone")
+    invitation = tenant.api.post("/invitations", email=new_address(), role=role, environmentIds=[kept, gone])["id"]
+    tenant.api.delete(f"/scopes/{gone}")
+    assert tenant.api.post(f"/invitations/{invitation}/resend")["environmentIds"] == [kept]
+    tenant.api.delete(f"/roles/{role}")
+    assert tenant.api.refusal("GET", f"/invitations/{invitation}") == (404, "not_found")

@@ -87,3 +87,12 @@ def test_a_guest_is_managed_from_their_home_and_joins_only_by_invitation(tenant)
         == (403, "forbidden")
     )
     admin.post(f"/users/{guest}/roles", roleId="user", scopeId=host)
+
+
+def test_switching_grants_off_does_not_hide_them(server):
+    tenant = server.tenant()
+    granted = holders_of(tenant, "ledger:read")[2]
+    tenant.api.patch("/settings", directGrants=False)
+    assert (
+        tenant.machine(tenant.role("user:write")).refusal("PATCH", f"/users/{granted}", password=PASSWORD) == TAKEOVER
+    )

@@ -7,8 +7,8 @@ from idp.api.answers import Answer, moment, text, texts
 from idp.api.routing import Listing, ListQuery, Routes, changing, listing
 from idp.directory.models import User
 from idp.inputs.fields import Reference, Text
-from idp.inputs.people import NewUser, PrimaryRoleFields, UserChanges
-from idp.services import own_account, primary_roles, profiles, sign_outs, users
+from idp.inputs.people import NewUser, UserChanges
+from idp.services import own_account, profiles, sign_outs, users
 from idp.services.context import Context
 from idp.services.profiles import Profile
 from idp.storage.paging import PageRequest
@@ -45,12 +45,8 @@ def list_users(page: PageRequest, **filters: Any) -> Listing:
 @routes.creates("/users", NewUser, shapes.User)
 def create_user(body: dict[str, Any]) -> Profile:
     """Make a user."""
-    role_fields = _take_role_fields(body)
     with changing() as ctx:
-        user = users.create(ctx, **body)
-        if role_fields:
-            primary_roles.update(ctx, user.id, **role_fields)
-        return _profile(ctx, user)
+        return _profile(ctx, users.create(ctx, **body))
 
 
 @routes.reads("/users/me", shapes.User)
@@ -70,13 +66,8 @@ def get_user(user_id: str) -> Profile:
 @routes.updates("/users/<user_id>", UserChanges, shapes.User)
 def update_user(user_id: str, body: dict[str, Any]) -> Profile:
     """Change a user. The primary role's three fields need `role:write`, and the others `user:write`."""
-    role_fields = _take_role_fields(body)
     with changing() as ctx:
-        if body or not role_fields:
-            user = users.update(ctx, user_id, **body)
-        if role_fields:
-            user = primary_roles.update(ctx, user_id, **role_fields)
-        return _profile(ctx, user)
+        return _profile(ctx, users.update(ctx, user_id, **body))
 
 
 @routes.deletes("/users/<user_id>")
@@ -112,10 +103,6 @@ def end_session(user_id: str, session_id: str) -> None:
     """End one sign-in, with its refresh tokens."""
     with changing() as ctx:
         sign_outs.sign_out(ctx, user_id, session_id)
-
-
-def _take_role_fields(body: dict[str, Any]) -> dict[str, Any]:
-    return {name: body.pop(name) for name in PrimaryRoleFields().fields if name in body}
 
 
 def _profile(ctx: Context, user: User) -> Profile:

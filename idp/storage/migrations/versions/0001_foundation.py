@@ -141,6 +141,7 @@ def upgrade() -> None:
             "tenant_id", "parent_id", "type", "key", name=op.f("uq_scopes_tenant_id_parent_id_type_key")
         ),
     )
+    op.create_index(op.f("ix_scopes_tenant_id_type_id"), "scopes", ["tenant_id", "type", "id"], unique=False)
     op.create_index(op.f("ix_scopes_tenant_id_type_key"), "scopes", ["tenant_id", "type", "key"], unique=False)
     op.create_index(
         "uq_scopes_organization_slug",
