@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: run test test-install fuzz check format
+.PHONY: run test test-install test-faults fuzz check format
 
 # Pass options as in: make run ARGS="--port 9000 --workers 2"
 run: .venv/.run
@@ -14,6 +14,10 @@ test: .venv/.dev tests/peers/node_modules/.installed
 # The whole path again, from a built wheel, from a git URL and from a fresh clone. It uses the last commit.
 test-install: .venv/.dev tests/peers/node_modules/.installed
 	$(BIN)/pytest --numprocesses auto -m install tests/journey
+
+# Real processes that are killed, overloaded, or left without their database.
+test-faults: .venv/.dev
+	$(BIN)/pytest -m faults tests/operations $(ARGS)
 
 fuzz: .venv/.dev
 	$(BIN)/pytest --numprocesses auto -m fuzz $(ARGS)
