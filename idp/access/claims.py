@@ -1,6 +1,7 @@
 """What a subject may do, as lists. Each entry is an answer of the engine, so they cannot disagree with it."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime
 
@@ -29,21 +30,28 @@ class AccessClaims:
 
 def held(subject: Subject, vocabulary: Vocabulary, place: Place, now: datetime) -> set[str]:
     """Every permission that holds there whatever the resource's properties are, wildcards spelled out."""
-    return {name for name in _candidates(subject) if engine.decide(subject, vocabulary[name], place, now, {}).allowed}
+    verdicts = _verdicts(subject, vocabulary, place, now)
+    return set[str]().union(*(names for _, names, reason in verdicts if reason is Reason.GRANTED))
 
 
 def usable(subject: Subject, vocabulary: Vocabulary, place: Place, now: datetime) -> dict[str, list[Holding]]:
     """Every permission that holds there, perhaps under a condition, with the holdings that it comes from."""
     found: dict[str, list[Holding]] = defaultdict(list)
-    for name in _candidates(subject):
-        for decision in engine.consider(subject, vocabulary[name], place, now, {}):
-            if decision.holding and decision.reason in (Reason.GRANTED, Reason.CONDITION_NOT_MET):
-                found[name].append(decision.holding)
+    for holding, names, reason in _verdicts(subject, vocabulary, place, now):
+        if reason in (Reason.GRANTED, Reason.CONDITION_NOT_MET):
+            for name in names:
+                found[name].append(holding)
     return dict(found)
 
 
-def _candidates(subject: Subject) -> set[str]:
-    return {name for holding in subject.holdings for name in holding.role.confers}
+def _verdicts(
+    subject: Subject, vocabulary: Vocabulary, place: Place, now: datetime
+) -> Iterator[tuple[Holding, frozenset[str], Reason]]:
+    """The engine is asked about one of each set of permissions that are alike."""
+    for holding in subject.holdings:
+        for alike in holding.role.alike:
+            if names := alike if subject.only_permissions is None else alike & subject.only_permissions:
+                yield holding, names, engine.through(subject, holding, vocabulary[min(names)], place, now)
 
 
 def access_claims(

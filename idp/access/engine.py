@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from enum import StrEnum
 
-from idp.access.conditions import Properties
+from idp.access.conditions import ALWAYS, Properties
 from idp.access.permissions import Permission
 from idp.access.subjects import Holding, Source, Subject
 from idp.directory.boundaries import CHILD, ORG, PARENT, Level
@@ -61,6 +61,9 @@ class Decision:
         return self.reason is Reason.GRANTED
 
 
+_NO_ROLE = Decision(Reason.NO_ROLE)
+
+
 def decide(
     subject: Subject, permission: Permission | None, target: Place, now: datetime, properties: Properties
 ) -> Decision:
@@ -69,7 +72,7 @@ def decide(
 
 def best(decisions: Iterable[Decision]) -> Decision:
     """The first that allows, else the nearest miss."""
-    nearest = Decision(Reason.NO_ROLE)
+    nearest = _NO_ROLE
     for decision in decisions:
         if decision.allowed:
             return decision
@@ -82,20 +85,29 @@ def consider(
     subject: Subject, permission: Permission | None, target: Place, now: datetime, properties: Properties
 ) -> Iterator[Decision]:
     """One denial if nothing could allow it. Otherwise a verdict on each holding whose role has the permission."""
-    if not subject.tenant_active:
-        yield Decision(Reason.TENANT_SUSPENDED)
-    elif not subject.active:
-        yield Decision(Reason.SUBJECT_INACTIVE)
-    elif target.under_archive:
-        yield Decision(Reason.ARCHIVED)
-    elif permission is None:
-        yield Decision(Reason.UNKNOWN_PERMISSION)
-    elif not _credential_covers(subject, permission, target):
-        yield Decision(Reason.CREDENTIAL_LIMITED)
-    else:
+    if obstacle := _obstacle(subject, permission, target):
+        yield Decision(obstacle)
+    elif permission:
         for holding in subject.holdings:
             if permission.name in holding.role.confers:
                 yield _judge(subject, holding, permission, target, now, properties)
+
+
+def through(subject: Subject, holding: Holding, permission: Permission, target: Place, now: datetime) -> Reason:
+    """What `consider` says of one holding that has the permission, when the resource has no properties."""
+    return _obstacle(subject, permission, target) or _judge(subject, holding, permission, target, now, {}).reason
+
+
+def _obstacle(subject: Subject, permission: Permission | None, target: Place) -> Reason | None:
+    if not subject.tenant_active:
+        return Reason.TENANT_SUSPENDED
+    if not subject.active:
+        return Reason.SUBJECT_INACTIVE
+    if target.under_archive:
+        return Reason.ARCHIVED
+    if permission is None:
+        return Reason.UNKNOWN_PERMISSION
+    return None if _credential_covers(subject, permission, target) else Reason.CREDENTIAL_LIMITED
 
 
 def _judge(
@@ -115,9 +127,10 @@ def _judge(
     for crossing in crossings:
         if not crossing.admits(permission):
             return Decision(Reason.BOUNDARY, holding, (crossing,))
-    if not any(
+    conditions = holding.role.confers[permission.name]
+    if ALWAYS not in conditions and not any(
         all(clause.is_met(properties, subject.id, subject.verified_email) for clause in condition)
-        for condition in holding.role.confers[permission.name]
+        for condition in conditions
     ):
         return Decision(Reason.CONDITION_NOT_MET, holding, crossings)
     return Decision(Reason.GRANTED, holding, crossings)
@@ -133,7 +146,7 @@ def route(scope: Place, target: Place, permission: Permission) -> tuple[Crossing
 
 
 def route_down(scope: Place, target: Place) -> tuple[Crossing, ...]:
-    if not scope.is_organization:
+    if scope.id == target.id or not scope.is_organization:
         return ()  # the tenant's assignments cross no boundary, and a resource has none under it
     entered = (place for place in target.below(scope) if place.is_organization)
     return tuple(Crossing(organization, side) for organization in entered for side in (PARENT, ORG))

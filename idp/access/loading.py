@@ -11,12 +11,13 @@ from idp.access import conditions
 from idp.access.models import Assignment, DefaultRole, Grant, PermissionRow, Role
 from idp.access.permissions import LEVELS, Permission, reserved_permissions
 from idp.access.rulebook import RoleRules, Rulebook
-from idp.access.subjects import Holding, Limits, Source, Subject
+from idp.access.subjects import NO_LIMITS, Holding, Limits, Source, Subject
 from idp.directory import tree
 from idp.directory.models import GroupMember, Membership, Principal, User
 from idp.directory.places import Place
 from idp.storage.base import ID, UtcDateTime
 from idp.storage.expressions import among, list_parameter
+from idp.storage.hot_reads import Prepared
 from idp.storage.unit_of_work import THIS_TENANT, UnitOfWork
 from idp.tenants.registry import Tenant
 
@@ -67,7 +68,7 @@ def _holdings() -> CompoundSelect[*tuple[Any, ...]]:
     return union_all(own, by_group, by_membership, by_grant)
 
 
-_PRINCIPALS, _HOLDINGS = _principals(), _holdings()
+_PRINCIPALS, _HOLDINGS = Prepared(_principals()), Prepared(_holdings())
 
 
 @dataclass(frozen=True)
@@ -127,6 +128,8 @@ def load_facts(
 
 def limited(subject: Subject, limits: Limits, rules: Rulebook, places: dict[str, Place]) -> Subject:
     """The subject as far as a credential speaks for it. `places` must hold the organization that it names."""
+    if limits == NO_LIMITS:
+        return subject
     origin = places.get(limits.organization_id) if limits.organization_id else None
 
     def carries(holding: Holding) -> bool:

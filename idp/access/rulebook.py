@@ -2,10 +2,10 @@
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 
 from idp.access.conditions import ALWAYS, Condition
 from idp.access.permissions import ADMIN, SYSTEM_ADMIN, Permission, is_system
+from idp.core.lazy import lazy
 
 Vocabulary = Mapping[str, Permission]
 #: For each permission, the conditions under which it is conferred. Meeting one of them is enough.
@@ -27,9 +27,18 @@ class RoleRules:
     organization_id: str | None = None
     approved: bool = True
 
-    @cached_property
+    @lazy
     def confers(self) -> Conferred:
         return expand(self.vocabulary, self.permissions, self.conditions)
+
+    @lazy
+    def alike(self) -> list[frozenset[str]]:
+        """What it confers, in sets that the engine can't tell apart: one class, one level, the same conditions."""
+        kinds: dict[object, set[str]] = {}
+        for name, conditions in self.confers.items():
+            permission = self.vocabulary[name]
+            kinds.setdefault((permission.permission_class, permission.level, conditions), set()).add(name)
+        return list(map(frozenset, kinds.values()))
 
     def condition_on(self, permission: str) -> str:
         """In words, and empty if the permission holds without one."""

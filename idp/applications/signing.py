@@ -7,6 +7,7 @@ from typing import Any
 
 from joserfc import jws
 from joserfc.errors import JoseError
+from joserfc.util import urlsafe_b64encode
 
 from idp.core.ids import looks_like_id
 from idp.tenants.keys import ALGORITHMS, Keyring, TenantKey
@@ -14,17 +15,25 @@ from idp.tenants.keys import ALGORITHMS, Keyring, TenantKey
 ACCESS_TOKEN, ID_TOKEN, LOGOUT_TOKEN = "at+jwt", "JWT", "logout+jwt"
 
 _REGISTRY = jws.JWSRegistry(algorithms=list(ALGORITHMS))
-_SIGNATURE_BYTES = {"RS256": 256, "ES256": 64}
+_SIGNATURE_LENGTHS = {"RS256": 342, "ES256": 86}
+_JSON = json.JSONEncoder(separators=(",", ":"), ensure_ascii=False)
+
+
+class Draft:
+    """A token whose length is known before its signature is paid for (RFC 7515 §7.1)."""
+
+    def __init__(self, key: TenantKey, token_type: str, claims: Mapping[str, Any]) -> None:
+        self._key = key
+        self._input = _encode(_header(key, token_type)) + b"." + _encode(claims)
+        self.length = len(self._input) + 1 + _SIGNATURE_LENGTHS[key.algorithm]
+
+    def signed(self) -> str:
+        signature = _REGISTRY.get_alg(self._key.algorithm).sign(self._input, self._key.key)
+        return (self._input + b"." + urlsafe_b64encode(signature)).decode()
 
 
 def sign(key: TenantKey, token_type: str, claims: Mapping[str, Any]) -> str:
-    return jws.serialize_compact(_header(key, token_type), _encode(claims), key.key, registry=_REGISTRY)
-
-
-def signed_length(key: TenantKey, token_type: str, claims: Mapping[str, Any]) -> int:
-    """How long `sign` would make the token, without paying for the signature."""
-    sizes = (len(_encode(_header(key, token_type))), len(_encode(claims)), _SIGNATURE_BYTES[key.algorithm])
-    return sum(-(-size * 4 // 3) for size in sizes) + 2
+    return Draft(key, token_type, claims).signed()
 
 
 def verify(keyring: Keyring, token: str, token_type: str, issuer: str, now: datetime) -> dict[str, Any] | None:
@@ -59,4 +68,4 @@ def _header(key: TenantKey, token_type: str) -> dict[str, Any]:
 
 
 def _encode(value: Mapping[str, Any]) -> bytes:
-    return json.dumps(value, separators=(",", ":"), ensure_ascii=False).encode()
+    return urlsafe_b64encode(_JSON.encode(value).encode())

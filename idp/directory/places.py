@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 
+from idp.core.lazy import lazy
 from idp.directory.boundaries import Policy
 
 TENANT, ORGANIZATION = "tenant", "organization"
@@ -29,7 +29,7 @@ class Place:
     def is_resource(self) -> bool:
         return self.type not in (TENANT, ORGANIZATION)
 
-    @cached_property
+    @lazy
     def ancestors(self) -> tuple["Place", ...]:
         return self.parent.lineage if self.parent else ()
 
@@ -47,14 +47,13 @@ class Place:
     def organization_id(self) -> str | None:
         return self.owner.id if self.owner.is_organization else None
 
-    @cached_property
+    @lazy
     def under_archive(self) -> bool:
-        return any(place.archived for place in self.lineage)
+        return self.archived or (self.parent is not None and self.parent.under_archive)
 
     def contains(self, other: "Place") -> bool:
         """True for the place itself, too."""
-        depth = len(self.ancestors)
-        return other.id == self.id or (len(other.ancestors) > depth and other.ancestors[depth].id == self.id)
+        return other.id == self.id or (other.parent is not None and self.contains(other.parent))
 
     def below(self, ancestor: "Place") -> tuple["Place", ...]:
         """The way down from `ancestor`, which is left out, to this place."""

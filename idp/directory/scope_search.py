@@ -7,6 +7,7 @@ from sqlalchemy import CTE, ColumnElement, Integer, bindparam, literal_column, s
 from idp.directory.models import Scope
 from idp.directory.places import ORGANIZATION
 from idp.storage.expressions import among, list_parameter
+from idp.storage.hot_reads import Prepared
 from idp.storage.unit_of_work import THIS_TENANT, UnitOfWork
 
 #: A type and a key.
@@ -27,12 +28,12 @@ def _descent(start: ColumnElement[bool], *through: ColumnElement[bool]) -> CTE:
 
 
 _TYPES, _KEYS, _IDS = map(list_parameter, ("types", "keys", "ids"))
-_ANYWHERE = select(_scopes.id).where(_IN_TENANT, among(_scopes.type, _TYPES), among(_scopes.key, _KEYS))
-_SOME = _ANYWHERE.limit(_LIMIT)
+_with_keys = select(_scopes.id).where(_IN_TENANT, among(_scopes.type, _TYPES), among(_scopes.key, _KEYS))
+_ANYWHERE, _SOME = Prepared(_with_keys), Prepared(_with_keys.limit(_LIMIT))
 _by_slug = select(_scopes.id).where(_IN_TENANT, _scopes.type == ORGANIZATION, among(_scopes.key, _IDS))
 _owners = _by_slug.correlate(None).union(select(_scopes.id).where(_IN_TENANT, among(_scopes.id, _IDS)).correlate(None))
 _owned = _descent(_scopes.id.in_(_owners), _scopes.type != ORGANIZATION).c
-_OWNED = select(_owned.id).where(among(_owned.type, _TYPES), among(_owned.key, _KEYS))
+_OWNED = Prepared(select(_owned.id).where(among(_owned.type, _TYPES), among(_owned.key, _KEYS)))
 
 # Given the bare id, SQLite saves the sort by walking all of the tenant's scopes in order.
 _id = _scopes.id.concat(literal_column("''")).label("id")

@@ -10,6 +10,7 @@ from idp.directory.boundaries import Policy
 from idp.directory.models import Scope
 from idp.directory.places import ORGANIZATION, Place
 from idp.storage.expressions import among, list_parameter
+from idp.storage.hot_reads import Prepared
 from idp.storage.unit_of_work import THIS_TENANT, UnitOfWork
 
 _scopes = Scope.__table__.c
@@ -30,9 +31,9 @@ def _descent(*conditions: ColumnElement[bool]) -> CTE:
     return found.union(select(_scopes.id).where(_IN_TENANT, _scopes.parent_id == found.c.id, *conditions))
 
 
-_ANCESTRY = _ancestry()
-_SUBTREE = select(_descent().c.id)
-_ORGANIZATIONS = select(_descent(_scopes.type == ORGANIZATION).c.id)
+_ANCESTRY = Prepared(_ancestry())
+_SUBTREE = Prepared(select(_descent().c.id))
+_ORGANIZATIONS = Prepared(select(_descent(_scopes.type == ORGANIZATION).c.id))
 
 
 def load(uow: UnitOfWork, scope_ids: Iterable[str]) -> dict[str, Place]:

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable, Mapping
 from datetime import datetime
-from functools import cached_property
 from typing import Any
 
 from idp.access import loading
 from idp.access.rulebook import Rulebook
 from idp.applications import registry as clients
+from idp.core.lazy import lazy
 from idp.directory import tree
 from idp.directory.models import Principal
 from idp.directory.places import Place
@@ -42,22 +42,22 @@ class Context:
     def issuer(self) -> str:
         return self.runtime.config.issuer(self.tenant.slug)
 
-    @cached_property
+    @lazy
     def rules(self) -> Rulebook:
         return actors.rulebook(self.runtime, self.uow, self.tenant)
 
-    @cached_property
+    @lazy
     def authority(self) -> Authority:
         """As it is when first asked for. A use case asks before it changes anything."""
         return actors.authority_of(self.runtime, self.uow, self.tenant, self.rules, self.caller)
 
-    @cached_property
+    @lazy
     def keyring(self) -> keys.Keyring:
         return self.runtime.cache.get(
             self.uow, self.tenant.cache_version, "keys", lambda: keys.load_keyring(self.uow, self.runtime.vault)
         )
 
-    @cached_property
+    @lazy
     def audience(self) -> Audience:
         """The webhooks as they are when the transaction first records something."""
         return Audience(self.uow)

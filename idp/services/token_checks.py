@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+from sqlalchemy import bindparam, select
+
 from idp.access.subjects import Limits
 from idp.applications import signing
 from idp.applications.models import Authorization, Client, RefreshToken
@@ -14,7 +16,15 @@ from idp.events import revocations
 from idp.services import token_claims
 from idp.services.context import Context
 from idp.services.token_claims import Standing
-from idp.storage.unit_of_work import UnitOfWork
+from idp.storage.hot_reads import Prepared
+from idp.storage.unit_of_work import THIS_TENANT, UnitOfWork
+
+_principals = Principal.__table__.c
+_ACTIVE_ACCOUNT = Prepared(
+    select(_principals.tenant_id, _principals.id, _principals.name, _principals.home_id).where(
+        _principals.tenant_id == THIS_TENANT, _principals.id == bindparam("id"), _principals.active
+    )
+)
 
 
 @dataclass(frozen=True)
@@ -71,7 +81,9 @@ def is_unrevoked(uow: UnitOfWork, claims: dict[str, Any]) -> bool:
 
 
 def active_service_account(ctx: Context, client: Client) -> ServiceAccount | None:
-    return ctx.uow.find(ServiceAccount, ServiceAccount.id == client.service_account_id, ServiceAccount.active)
+    """A copy, for reading."""
+    rows = ctx.uow.fetch(_ACTIVE_ACCOUNT, id=client.service_account_id)
+    return ServiceAccount(**rows[0]._asdict(), active=True) if rows else None
 
 
 def find_refresh_token(ctx: Context, client: Client, token: str) -> tuple[RefreshToken, Authorization] | None:

@@ -170,9 +170,9 @@ def _groups(ctx: Context, who: Standing) -> list[str]:
 
 def _sign(ctx: Context, client: Client, token_type: str, payload: dict[str, Any]) -> str:
     key = ctx.keyring.signer(client.signing_alg)
+    draft, budget = signing.Draft(key, token_type, payload), client.token_budget
     for name in _LISTS:
-        if signing.signed_length(key, token_type, payload) <= client.token_budget:
-            break
-        if payload.get(name):
+        if draft.length > budget and payload.get(name):
             payload |= {name: [], "permissions_overflow": True}
-    return signing.sign(key, token_type, payload)
+            draft = signing.Draft(key, token_type, payload)
+    return draft.signed()

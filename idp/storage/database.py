@@ -16,6 +16,7 @@ from idp.core.errors import StartupError, Unavailable
 from idp.core.limits import MIB
 from idp.storage import postgresql
 from idp.storage.base import TenantOwned
+from idp.storage.hot_reads import Prepared, Readers, Rows
 from idp.storage.unit_of_work import UnitOfWork
 
 _WAIT_SECONDS = 15
@@ -33,11 +34,16 @@ class Database:
         self.engine = _create_engine(url)
         self.is_sqlite = self.engine.dialect.name == "sqlite"
         self._sqlite_writer = threading.Lock()
+        self._readers = Readers(self.engine)
 
     @contextmanager
     def read(self, tenant_id: str) -> Iterator[UnitOfWork]:
-        with self.connect() as connection, UnitOfWork(connection, tenant_id, clock.now(), False) as uow:
-            yield uow
+        connection, era = self._readers.take(snapshot=True)
+        try:
+            with UnitOfWork(connection, tenant_id, clock.now(), False) as uow:
+                yield uow
+        finally:
+            self._readers.give_back(connection, era)
 
     @contextmanager
     def write(self, tenant_id: str) -> Iterator[UnitOfWork]:
@@ -46,8 +52,16 @@ class Database:
             yield uow
             uow.flush()
 
+    def look_up(self, statement: Prepared, **parameters: object) -> Rows:
+        """`tenant_of` for the start of a request: one statement finds the tenant, and what else is needed first."""
+        connection, era = self._readers.take(snapshot=False)
+        try:
+            return statement.run(connection, parameters)
+        finally:
+            self._readers.give_back(connection, era)
+
     def tenant_of(self, model: type[TenantOwned], condition: ColumnElement[bool]) -> str | None:
-        """The one read across tenants: whose row is it, for a secret or a URL that names no tenant?"""
+        """A read across tenants: whose row is it, for a secret or a URL that names no tenant?"""
         with self.connect() as connection:
             return connection.scalar(select(model.tenant_id).where(condition).limit(1))
 
@@ -89,6 +103,7 @@ class Database:
             self._sqlite_writer.release()
 
     def close(self) -> None:
+        self._readers.close()
         self.engine.dispose()
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
-from functools import cached_property
+from functools import lru_cache
 from typing import Any, Self, TypeVar, cast
 
 from sqlalchemy import (
@@ -13,7 +13,6 @@ from sqlalchemy import (
     Executable,
     Insert,
     Result,
-    Row,
     Select,
     bindparam,
     delete,
@@ -23,10 +22,13 @@ from sqlalchemy import (
 )
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.orm import Session, with_loader_criteria
+from sqlalchemy.orm.interfaces import ORMOption
 
 from idp.core.errors import missing
+from idp.core.lazy import lazy
 from idp.storage.base import ID, Entity, TenantOwned
 from idp.storage.expressions import among
+from idp.storage.hot_reads import Prepared, Rows
 
 Owned = TypeVar("Owned", bound=TenantOwned)
 Identified = TypeVar("Identified", bound=Entity)
@@ -36,6 +38,11 @@ Criterion = ColumnExpressionArgument[bool]
 
 #: Stands for the tenant in a statement that is built once and run with `UnitOfWork.fetch`.
 THIS_TENANT = bindparam("this_tenant", type_=ID)
+
+
+@lru_cache(maxsize=1024)
+def _scoped_to(tenant_id: str) -> ORMOption:
+    return with_loader_criteria(TenantOwned, lambda model: model.tenant_id == tenant_id, include_aliases=True)
 
 
 class UnitOfWork:
@@ -57,7 +64,7 @@ class UnitOfWork:
         self.flush()
         return UnitOfWork(self.connection, tenant_id, self.now, self.writable)
 
-    @cached_property
+    @lazy
     def _session(self) -> Session:
         return Session(self.connection, expire_on_commit=False, join_transaction_mode="rollback_only")
 
@@ -68,14 +75,15 @@ class UnitOfWork:
     # Reading
 
     def execute(self, statement: Executable) -> Result[*tuple[Any, ...]]:
-        tenant_id = self.tenant_id
-        scoped = with_loader_criteria(TenantOwned, lambda model: model.tenant_id == tenant_id, include_aliases=True)
-        return self._session.execute(statement.options(scoped))
+        return self._session.execute(statement.options(_scoped_to(self.tenant_id)))
 
-    def fetch(self, statement: Executable, **parameters: object) -> Sequence[Row[*tuple[Any, ...]]]:
-        """Runs a hot read without the ORM. The statement must say `THIS_TENANT` for each of its tables."""
+    def fetch(self, statement: Prepared | Executable, **parameters: object) -> Rows:
+        """Reads without the ORM. The statement must say `THIS_TENANT` for each of its tables."""
         self.flush()
-        return self.connection.execute(statement, {"this_tenant": self.tenant_id, **parameters}).all()
+        parameters["this_tenant"] = self.tenant_id
+        if isinstance(statement, Prepared):
+            return statement.run(self.connection, parameters)
+        return self.connection.execute(statement, parameters).all()
 
     def all(self, statement: Select[Value]) -> list[Value]:
         return list(self.execute(statement).scalars())

@@ -4,13 +4,15 @@ import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
-from functools import cached_property
 from typing import Any
 
-from sqlalchemy import Connection, Result, bindparam, delete, insert, select, update
+from sqlalchemy import Connection, bindparam, delete, insert, select, update
 
 from idp.core.errors import missing
 from idp.core.ids import looks_like_id
+from idp.core.lazy import lazy
+from idp.storage.database import Database
+from idp.storage.hot_reads import Prepared, Rows
 from idp.storage.unit_of_work import UnitOfWork
 from idp.tenants.models import TenantRow
 from idp.tenants.settings import Settings
@@ -18,9 +20,12 @@ from idp.tenants.settings import Settings
 PLATFORM = "platform"
 ACTIVE, SUSPENDED = "active", "suspended"
 
-_COLUMNS = tuple(TenantRow.__table__.columns)
-_BY_ID = select(*_COLUMNS).where(TenantRow.id == bindparam("reference"))
-_BY_SLUG = select(*_COLUMNS).where(TenantRow.slug == bindparam("reference"))
+_DEFAULTS = Settings()
+
+#: What a `Tenant` is made from, in order.
+COLUMNS = tuple(TenantRow.__table__.columns)
+_BY_ID = Prepared(select(*COLUMNS).where(TenantRow.id == bindparam("reference")))
+_BY_SLUG = Prepared(select(*COLUMNS).where(TenantRow.slug == bindparam("reference")))
 
 
 @dataclass(frozen=True)
@@ -37,9 +42,9 @@ class Tenant:
     rev: int
     cache_version: str
 
-    @cached_property
+    @lazy
     def settings(self) -> Settings:
-        return Settings.from_stored(self.stored_settings)
+        return Settings.from_stored(self.stored_settings) if self.stored_settings else _DEFAULTS
 
     @property
     def active(self) -> bool:
@@ -56,17 +61,22 @@ class Tenant:
 
 def find(connection: Connection, reference: str) -> Tenant | None:
     """By id or by slug. A slug never looks like an id."""
-    statement = _BY_ID if looks_like_id(reference) else _BY_SLUG
-    row = connection.execute(statement, {"reference": reference.lower()}).first()
-    return Tenant(*row) if row else None
+    rows = _by(reference).run(connection, {"reference": reference.lower()})
+    return Tenant(*rows[0]) if rows else None
+
+
+def look_up(database: Database, reference: str) -> Tenant | None:
+    """The same, outside any transaction."""
+    rows = database.look_up(_by(reference), reference=reference.lower())
+    return Tenant(*rows[0]) if rows else None
 
 
 def find_all(connection: Connection) -> list[Tenant]:
-    return [Tenant(*row) for row in connection.execute(select(*_COLUMNS))]
+    return [Tenant(*row) for row in connection.execute(select(*COLUMNS))]
 
 
 def current(uow: UnitOfWork) -> Tenant:
-    return _one(uow.connection.execute(_BY_ID, {"reference": uow.tenant_id}))
+    return _one(_BY_ID.run(uow.connection, {"reference": uow.tenant_id}))
 
 
 def create(uow: UnitOfWork, slug: str, name: str, catalog: str | None, settings: Mapping[str, Any]) -> Tenant:
@@ -81,12 +91,12 @@ def create(uow: UnitOfWork, slug: str, name: str, catalog: str | None, settings:
         rev=1,
         cache_version=secrets.token_hex(16),
     )
-    return _one(uow.connection.execute(statement.returning(*_COLUMNS)))
+    return _one(uow.connection.execute(statement.returning(*COLUMNS)).all())
 
 
 def change(uow: UnitOfWork, **values: object) -> Tenant:
     statement = update(TenantRow).where(TenantRow.id == uow.tenant_id).values(**values)
-    return _one(uow.connection.execute(statement.returning(*_COLUMNS)))
+    return _one(uow.connection.execute(statement.returning(*COLUMNS)).all())
 
 
 def bump(uow: UnitOfWork) -> Tenant:
@@ -102,8 +112,11 @@ def erase(uow: UnitOfWork) -> None:
     uow.connection.execute(delete(TenantRow).where(TenantRow.id == uow.tenant_id))
 
 
-def _one(result: Result[*tuple[Any, ...]]) -> Tenant:
-    row = result.first()
-    if row is None:
+def _by(reference: str) -> Prepared:
+    return _BY_ID if looks_like_id(reference) else _BY_SLUG
+
+
+def _one(rows: Rows) -> Tenant:
+    if not rows:
         raise missing("tenant")
-    return Tenant(*row)
+    return Tenant(*rows[0])

@@ -1,6 +1,7 @@
 """The request in hand, as the use cases want it."""
 
 from contextlib import AbstractContextManager
+from functools import lru_cache
 from typing import cast
 
 from flask import current_app, g, request
@@ -17,6 +18,7 @@ from idp.services.runtime import Runtime
 from idp.tenants.registry import Tenant
 
 _LONGEST_USER_AGENT = 300
+_ORIGIN = "rolecall.origin"
 
 
 def runtime() -> Runtime:
@@ -30,8 +32,12 @@ def request_id() -> str:
 
 
 def origin() -> Origin:
-    user_agent = request.headers.get("User-Agent", "")[:_LONGEST_USER_AGENT]
-    return Origin(_client_address(), request_id(), user_agent if user_agent.isprintable() else None)
+    environ = request.environ
+    if _ORIGIN not in environ:
+        user_agent = environ.get("HTTP_USER_AGENT", "")[:_LONGEST_USER_AGENT]
+        address = _client_address(environ.get("REMOTE_ADDR") or "", environ.get("HTTP_X_FORWARDED_FOR", ""))
+        environ[_ORIGIN] = Origin(address, request_id(), user_agent if user_agent.isprintable() else None)
+    return cast("Origin", environ[_ORIGIN])
 
 
 def tenant() -> Tenant:
@@ -65,8 +71,10 @@ def changing(*, preview: bool = False, force: bool = False) -> AbstractContextMa
 
 
 def form() -> "ImmutableMultiDict[str, str]":
-    check_storable(request.form, "form")
-    return request.form
+    if "form" not in g:
+        check_storable(request.form, "form")
+        g.form = request.form
+    return cast("ImmutableMultiDict[str, str]", g.form)
 
 
 def bearer_token() -> str | None:
@@ -79,11 +87,15 @@ def check_storable(values: "MultiDict[str, str]", where: str) -> None:
         raise Unreadable(f"The {where} holds a NUL character. Remove it.")
 
 
-def _client_address() -> str | None:
+def _client_address(address: str, forwarded_for: str) -> str | None:
     """The nearest address that isn't one of our proxies. What lies beyond it is the client's own word."""
-    proxies, address = runtime().config.trusted_proxies, request.remote_addr or ""
-    hops = request.headers.get("X-Forwarded-For", "").split(",")
-    while hops and networks.within(address, proxies) and networks.parse_address(hops[-1]):
+    hops = forwarded_for.split(",") if forwarded_for else []
+    while hops and networks.within(address, runtime().config.trusted_proxies) and networks.parse_address(hops[-1]):
         address = hops.pop()
+    return _written_plainly(address)
+
+
+@lru_cache(maxsize=256)
+def _written_plainly(address: str) -> str | None:
     parsed = networks.parse_address(address)
     return str(parsed) if parsed else None

@@ -13,6 +13,7 @@ from idp.inputs import decisions as inputs
 from idp.services.decisions import evaluation, searches
 from idp.services.decisions.questions import Question
 from idp.web import current
+from idp.web.answers import as_json
 from idp.web.bearer import api_credential
 from idp.web.guards import public
 
@@ -43,7 +44,7 @@ def _endpoint(path: str, body: schemas.Schema, answer: schemas.Schema) -> Callab
 @routes.app_url_value_preprocessor  # type: ignore[untyped-decorator]
 def _adopt_request_id(*_: object) -> None:
     """The caller's id must come back, with a refusal too, so this runs before any guard."""
-    sent = request.headers.get("X-Request-ID")
+    sent = request.environ.get("HTTP_X_REQUEST_ID")
     if sent and sent.isascii() and sent.isprintable() and _OUR_PATHS.match(request.path):
         g.request_id = sent
 
@@ -68,7 +69,7 @@ def evaluate_batch() -> Response:
             decisions.append(answers.decision(next(verdicts) if isinstance(item, Question) else item))
             if decisions[-1]["decision"] is batch.stops_at:
                 break
-    return jsonify(evaluations=decisions)
+    return as_json({"evaluations": decisions})
 
 
 @_endpoint("/search/subject", schemas.SUBJECT_SEARCH, schemas.SUBJECTS)
@@ -128,7 +129,7 @@ def _body() -> inputs.Body:
 def _decide(body: inputs.Body) -> Response:
     question = inputs.question(body)
     with current.reading() as ctx:
-        return jsonify(answers.decision(evaluation.evaluate(ctx, question)))
+        return as_json(answers.decision(evaluation.evaluate(ctx, question)))
 
 
 def _page(body: inputs.Body, following: searches.Window | None, results: list[Any]) -> Response:

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from functools import cached_property
 
 from idp.access import engine
 from idp.access.engine import Crossing, Decision, Reason
@@ -11,6 +10,7 @@ from idp.access.permissions import Permission
 from idp.access.rulebook import RoleRules
 from idp.access.subjects import Holding, Source, Subject
 from idp.core.clock import rfc3339
+from idp.core.lazy import lazy
 from idp.directory import tree
 from idp.directory.boundaries import ACCESS_LEVELS
 from idp.directory.models import GROUP, Group
@@ -143,11 +143,11 @@ class Explainer:
             group.home_id in self._homes and self._viewpoint.sees(self._homes[group.home_id])
         )
 
-    @cached_property
+    @lazy
     def _groups(self) -> dict[str, Group]:
         return self._ctx.uow.by_id(Group, self._group_ids())
 
-    @cached_property
+    @lazy
     def _homes(self) -> dict[str, Place]:
         return tree.load(self._ctx.uow, (group.home_id for group in self._groups.values()))
 

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
-from functools import cached_property
 
 from sqlalchemy import select, union_all
 
@@ -12,6 +11,7 @@ from idp.access.permissions import ADMIN, SYSTEM_ADMIN
 from idp.access.rulebook import RoleRules
 from idp.access.subjects import Holding, Source, Subject
 from idp.core.ids import looks_like_id
+from idp.core.lazy import lazy
 from idp.directory import tree
 from idp.directory.models import USER, Membership, Principal, User
 from idp.services import actors
@@ -19,13 +19,14 @@ from idp.services.context import Context
 from idp.services.decisions.questions import Who
 from idp.services.decisions.viewpoint import Viewpoint
 from idp.storage.expressions import among, list_parameter
+from idp.storage.hot_reads import Prepared
 from idp.storage.unit_of_work import THIS_TENANT
 from idp.tenants import registry
 
 _users, _principals, _memberships = User.__table__.c, Principal.__table__.c, Membership.__table__.c
 _IDS = list_parameter("ids")
-_BY_EXTERNAL_ID = select(_users.external_id, _users.id).where(
-    _users.tenant_id == THIS_TENANT, among(_users.external_id, _IDS)
+_BY_EXTERNAL_ID = Prepared(
+    select(_users.external_id, _users.id).where(_users.tenant_id == THIS_TENANT, among(_users.external_id, _IDS))
 )
 _BELONGING = union_all(
     select(_principals.id, _principals.home_id).where(
@@ -40,18 +41,19 @@ _BELONGING = union_all(
 class Subjects:
     """Loads the scopes that the questions name along with the subjects' own, since one query gives both."""
 
-    def __init__(self, ctx: Context, viewpoint: Viewpoint, asked: Collection[Who], scope_ids: Iterable[str]) -> None:
+    def __init__(self, ctx: Context, viewpoint: Viewpoint, asked: Collection[Who], scope_ids: Collection[str]) -> None:
         self._ctx, self._viewpoint = ctx, viewpoint
         others = [who for who in asked if not self._is_caller(who.type, who.id.lower())]
-        names = [who.id for who in others if who.type == USER]
-        self._by_external_id: dict[str, str] = {
-            row.external_id: row.id for row in (ctx.uow.fetch(_BY_EXTERNAL_ID, ids=names) if names else ())
-        }
-        self._ids = {who.id.lower() for who in others if looks_like_id(who.id)} | {*self._by_external_id.values()}
-        if others:
+        self._ids = {who.id.lower() for who in others if looks_like_id(who.id)}
+        self._by_external_id: dict[str, str] = {}
+        names = {who.id for who in others if who.type == USER}
+        like_ours = {name for name in names if name.lower() in self._ids}
+        self._add_external_ids(names - like_ours)
+        facts = ctx.facts(self._ids, scope_ids)
+        # An external id may look like one of ours. That costs a second round, which our own ids are spared.
+        users = {id for id, subject in facts.subjects.items() if subject.kind == USER}
+        if self._add_external_ids({name for name in like_ours if name.lower() not in users}):
             facts = ctx.facts(self._ids, scope_ids)
-        else:
-            facts = loading.Facts({}, tree.load(ctx.uow, [ctx.tenant.id, *scope_ids]))
         self._loaded, self.places = facts.subjects, facts.places
 
     def find(self, who: Who) -> Subject | None:
@@ -78,14 +80,22 @@ class Subjects:
         everyone = (self._ctx.authority.subject, *self._loaded.values())
         return {holding.group_id for subject in everyone for holding in subject.holdings if holding.group_id}
 
+    def _add_external_ids(self, names: Collection[str]) -> bool:
+        """True if any is a user's."""
+        rows = self._ctx.uow.fetch(_BY_EXTERNAL_ID, ids=list(names)) if names else ()
+        for external_id, id in rows:
+            self._by_external_id[external_id] = id
+            self._ids.add(id)
+        return bool(rows)
+
     def _is_caller(self, kind: str, id: str) -> bool:
         return (self._ctx.caller.party.type, self._ctx.caller.id) == (kind, id)
 
-    @cached_property
+    @lazy
     def _neighbours(self) -> set[str]:
         return _belonging_to_known_places(self._ctx, self._loaded)
 
-    @cached_property
+    @lazy
     def _platform_admins(self) -> Mapping[str, Subject]:
         return _as_admins_here(self._ctx, self._ids - self._loaded.keys())
 

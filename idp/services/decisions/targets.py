@@ -14,7 +14,15 @@ from idp.services.decisions.viewpoint import Viewpoint
 
 def candidate_ids(ctx: Context, resources: Collection[Resource]) -> set[str]:
     """Every scope that these resources could mean. `Targets` chooses among them once they are loaded."""
-    named = [name.lower() for each in resources for name in (each.id, each.organization, each.scope) if name]
+    ids = {
+        name.lower()
+        for each in resources
+        for name in (each.id, each.organization, each.scope)
+        if name and looks_like_id(name)
+    }
+    resources = [each for each in resources if each.type != ORGANIZATION or each.id.lower() not in ids]
+    if not resources:
+        return ids
     slugs = {name for each in resources for name in _organizations_named(each) if not looks_like_id(name)}
     anywhere, owned, owners = {(ORGANIZATION, slug) for slug in slugs}, set[scope_search.Key](), set[str]()
     for each in resources:
@@ -22,8 +30,7 @@ def candidate_ids(ctx: Context, resources: Collection[Resource]) -> set[str]:
             owner = next(iter(_organizations_named(each)), None)
             (owned if owner else anywhere).update((each.type, key) for key in _keys(each))
             owners.update(filter(None, [owner]))
-    found = scope_search.with_keys(ctx.uow, anywhere) | scope_search.with_keys_in(ctx.uow, owned, owners)
-    return found | set(filter(looks_like_id, named))
+    return ids | scope_search.with_keys(ctx.uow, anywhere) | scope_search.with_keys_in(ctx.uow, owned, owners)
 
 
 class Targets:

@@ -1,12 +1,12 @@
 """Whom the caller may ask about, and what an answer may show them."""
 
-from functools import cache
-
 from idp.access import claims
 from idp.access.permissions import Can
 from idp.access.subjects import Holding, Subject
 from idp.core.errors import Forbidden
+from idp.core.lazy import lazy
 from idp.directory.places import Place
+from idp.services.authority import Authority
 from idp.services.context import Context
 
 
@@ -20,13 +20,16 @@ class Viewpoint:
 
     def __init__(self, ctx: Context) -> None:
         self._ctx = ctx
-        self._authority = ctx.authority
-        self.may_ask_at = cache(self._may_ask_at)
-        self.sees = cache(self._sees)
+        self._may_ask: dict[Place, bool] = {}
+        self._seen: dict[Place, bool] = {}
 
-    @property
+    @lazy
+    def _authority(self) -> Authority:
+        return self._ctx.authority
+
+    @lazy
     def may_ask_everywhere(self) -> bool:
-        return self.may_ask_at(self._authority.root)
+        return self._authority.allows(Can.READ_DECISIONS, self._authority.root)
 
     @property
     def may_ask_somewhere(self) -> bool:
@@ -46,8 +49,15 @@ class Viewpoint:
         covers_from_inside = holding.scope.owner.id == target.owner.id and holding.scope.contains(target)
         return self.is_caller(subject) or covers_from_inside or self.may_ask_at(holding.scope)
 
-    def _may_ask_at(self, place: Place) -> bool:
-        return self._authority.allows(Can.READ_DECISIONS, place)
+    def may_ask_at(self, place: Place) -> bool:
+        if place not in self._may_ask:
+            self._may_ask[place] = self.may_ask_everywhere or self._authority.allows(Can.READ_DECISIONS, place)
+        return self._may_ask[place]
+
+    def sees(self, place: Place) -> bool:
+        if place not in self._seen:
+            self._seen[place] = self._sees(place)
+        return self._seen[place]
 
     def _sees(self, place: Place) -> bool:
         """The cheap ways come first. The last is for what is shared with the caller from above."""

@@ -1,0 +1,12 @@
+"""JSON for the endpoints that applications call on every request of their own."""
+
+import json
+
+from flask import Response
+
+_encode = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
+
+
+def as_json(document: object) -> Response:
+    """`jsonify` for plain values, without the encoder that it sets up each time."""
+    return Response(_encode(document) + "\n", content_type="application/json")
