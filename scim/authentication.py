@@ -33,7 +33,7 @@ def _admit(*, as_client: bool) -> None:
     directory_id = named.lower()
     tenant = directory_credentials.tenant_of(runtime, directory_id)
     path = request.path.removeprefix(f"{directories.SCIM_PREFIX}/{named}") or "/"
-    call = Call(request.method, path, request.args.to_dict(), if_match=request.headers.get("If-Match"))
+    call = Call(request.method, path, _query(), if_match=request.headers.get("If-Match"))
     g.scim_stranger = tenant.id, directory_id, call
     secret = _client_secret(directory_id) if as_client else _bearer_token()
     source, caller = directory_credentials.authenticate(
@@ -42,6 +42,12 @@ def _admit(*, as_client: bool) -> None:
     if source.status == ACTIVE:  # the token of a draft is nobody's to trust yet, not even with the log
         g.scim_exchange = Exchange(runtime, tenant, source, caller, call)
     directory_credentials.check_open(tenant, source)
+
+
+def _query() -> dict[str, str]:
+    """Some clients send a list of attributes by repeating the parameter."""
+    lists = ("attributes", "excludedattributes")
+    return {name: ",".join(given) if name.lower() in lists else given[0] for name, given in request.args.lists()}
 
 
 def _bearer_token() -> str:

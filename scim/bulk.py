@@ -11,8 +11,8 @@ from scim.exchange import Call, Exchange, Reply
 from scim.values import Document
 
 _REQUEST, _RESPONSE = (f"urn:ietf:params:scim:api:messages:2.0:Bulk{name}" for name in ("Request", "Response"))
-#: Alone, at the end of a URL, or in the filter of a path.
-_REFERENCE = re.compile(r'(?<![^/])bulkId:(.+)|(?<=")bulkId:([^"]+)')
+#: Alone, at the end of a URL, or in the filter of a path, with quotes or without.
+_REFERENCE = re.compile(r'(?<![^/])bulkId:(.+)|(?<=")bulkId:([^"]+)|(?<= eq )bulkId:([^\s\])]{1,200})(?=\])')
 _METHODS = ("POST", "PUT", "PATCH", "DELETE")
 
 
@@ -29,7 +29,7 @@ class _Operation:
 
 def run(exchange: Exchange) -> Reply:
     changes.check_schemas(exchange.body, [_REQUEST], exchange.notes)
-    operations = [_read(each) for each in changes.operations(exchange.body, exchange.notes)]
+    operations = [_read(exchange, each) for each in changes.operations(exchange.body, exchange.notes)]
     patience = _fail_on_errors(exchange.body)
     ids: dict[str, str] = {}
     results: dict[_Operation, Document] = {}
@@ -43,9 +43,10 @@ def run(exchange: Exchange) -> Reply:
     return Reply(200, {"schemas": [_RESPONSE], "Operations": [results[each] for each in operations if each in results]})
 
 
-def _read(given: Document) -> _Operation:
+def _read(exchange: Exchange, given: Document) -> _Operation:
     method, path, bulk_id, version = (_text(given, name) for name in ("method", "path", "bulkId", "version"))
-    operation = _Operation((method or "").upper(), path or "", bulk_id, version, values.field(given, "data"))
+    path = (path or "").strip().removeprefix(exchange.url("")).partition("?")[0].rstrip("/&")
+    operation = _Operation((method or "").strip().upper(), path, bulk_id, version, values.field(given, "data"))
     _resolved([operation.path, operation.data], {}, operation.needs)
     return operation
 
@@ -84,7 +85,7 @@ def _perform(outer: Exchange, operation: _Operation, ids: dict[str, str]) -> Doc
     path, data = _resolved([operation.path, operation.data], ids, set())
     if operation.method == "PATCH" and isinstance(data, list):  # as in the example of RFC 7644 §3.7.3
         data = {"Operations": data}
-    exchange = replace(outer, call=Call(operation.method, path.partition("?")[0], {}, data, operation.version))
+    exchange = replace(outer, call=Call(operation.method, path, {}, data, operation.version))
     exchange.notes.add("Part of a bulk request.")
     result: Document = {"method": operation.method, "bulkId": operation.bulk_id}
     if operation.method != "POST":
@@ -122,7 +123,7 @@ def _resolved(value: Any, ids: dict[str, str], named: set[str]) -> Any:
         return {name: _resolved(part, ids, named) for name, part in value.items()}
 
     def resolve(found: re.Match[str]) -> str:
-        bulk_id = found[1] or found[2]
+        bulk_id = found[1] or found[2] or found[3]
         named.add(bulk_id)
         return ids.get(bulk_id, found[0])
 

@@ -11,7 +11,7 @@ from idp.core.errors import TooLarge
 from scim import filters, values
 from scim.conditions import Condition, Test
 from scim.errors import INVALID_PATH, INVALID_SYNTAX, MUTABILITY, NO_TARGET, BadRequest, quoted
-from scim.schema import ID, MANAGER, MEMBERS, READ_ONLY, ROLES, Attribute, Chain, Kind, path_of
+from scim.schema import ACTIVE, ID, MANAGER, MEMBERS, READ_ONLY, ROLES, Attribute, Chain, Kind, path_of
 from scim.values import Document, field
 
 ADD, REPLACE, REMOVE = "add", "replace", "remove"
@@ -24,7 +24,7 @@ class Change:
     op: str
     #: Ends at a list, if the path goes through one.
     chain: Chain
-    #: These choose entries of that list, and a part of each.
+    #: These choose entries of that list, and a part of each. On a single object, `where` is a precondition.
     where: Condition | None = None
     part: Attribute | None = None
     value: Any = None
@@ -62,6 +62,10 @@ def check_schemas(body: Document, expected: list[str], notes: Notes) -> None:
         notes.add(f"The schemas were missing, old or unknown. Read the body as {expected[0]}.")
 
 
+def _names_manager(given: Document) -> bool:
+    return not given or any(name.lower() in ("value", "managerid", "$ref") for name in given)
+
+
 @dataclass(frozen=True)
 class _Reader:
     kind: Kind
@@ -75,7 +79,7 @@ class _Reader:
             raise BadRequest("Each operation needs an op: add, replace or remove.", code=INVALID_SYNTAX)
         if op != REMOVE and not any(name.lower() == "value" for name in operation):
             raise BadRequest(f"An operation to {op} needs a value.")
-        if path is None or path == "" or (isinstance(path, str) and path.lower() == self.kind.urn.lower()):
+        if path is None or path == "" or (isinstance(path, str) and self.kind.is_named(path)):
             if op == REMOVE:
                 raise BadRequest("An operation to remove needs a path.", code=NO_TARGET)
             if not isinstance(value, dict):
@@ -96,7 +100,7 @@ class _Reader:
         if len(given) > limits.PAGE:
             raise TooLarge(f"An object has more than {limits.PAGE} attributes, which is the limit.")
         for name, value in given.items():
-            if name.lower() == self.kind.urn.lower() and isinstance(value, dict):
+            if self.kind.is_named(name) and isinstance(value, dict):
                 yield from self.attributes(op, value)
             elif name.lower() != "schemas" and (target := self._target(op, name if ":" in name else prefix + name)):
                 if target.chain[0].mutability != READ_ONLY:
@@ -113,12 +117,14 @@ class _Reader:
             return None
         if chain[0] in self.kind.extensions and not name.startswith(chain[0].name):
             self.notes.add(f"Read {quoted(name)} as part of the enterprise extension.")
-        if not chain[0].multi_valued:
-            if selection is not None:
-                raise BadRequest(f"{quoted(name)} is not a list, so it takes no filter.", code=INVALID_PATH)
+        if chain[0].multi_valued:
+            where = None if selection is None else self._selection(chain[:1], selection)
+            return Change(op, chain[:1], where, chain[1] if chain[1:] else None)
+        if selection is None:
             return Change(op, chain)
-        where = None if selection is None else self._selection(chain[:1], selection)
-        return Change(op, chain[:1], where, chain[1] if chain[1:] else None)
+        if op == REMOVE and chain[-1] is MANAGER:  # Entra ID names the manager whom it removes
+            return Change(op, chain, self._selection(chain, selection))
+        raise BadRequest(f"{quoted(name)} is not a list, so it takes no filter.", code=INVALID_PATH)
 
     def _selection(self, chain: Chain, text: str) -> Condition:
         try:
@@ -133,15 +139,28 @@ class _Reader:
         elif target.op == REMOVE:
             if attribute.is_key:
                 raise BadRequest(f"{attribute.name} is required, so it can't be removed.", code=MUTABILITY)
-            yield target
-        elif attribute.parts and attribute is not MANAGER:  # a new manager keeps nothing of the old one
-            value = values.unwrapped(chain, value, self.notes)
-            if isinstance(value, dict):
-                yield from self.attributes(target.op, value, f"{attribute.name}.")
-            else:
-                yield replace(target, value=values.clean(chain, value, self.notes))
+            yield self._of_named_manager(target, value) if attribute is MANAGER else target
+        elif attribute.parts:
+            yield from self._of_object(target, values.unwrapped(chain, value, self.notes))
+        elif (cleaned := values.clean(chain, value, self.notes)) is None and attribute is ACTIVE:
+            self.notes.add("Ignored the null in active.")
+        else:
+            yield replace(target, value=cleaned)
+
+    def _of_object(self, target: Change, value: object) -> Iterator[Change]:
+        """The parts that aren't given stay, except that a new manager keeps nothing of the old one."""
+        chain = target.chain
+        if isinstance(value, dict) and not (chain[-1] is MANAGER and _names_manager(value)):
+            yield from self.attributes(target.op, value, ":".join(each.name for each in chain) + ".")
         else:
             yield replace(target, value=values.clean(chain, value, self.notes))
+
+    def _of_named_manager(self, target: Change, value: object) -> Change:
+        """Removing the old manager must not remove a new one who was set first."""
+        named, part = values.clean(target.chain, value, self.notes) or {}, MANAGER.parts[0]
+        if target.where or part.name not in named:
+            return target
+        return replace(target, where=Test((*target.chain, part), "eq", named[part.name]))
 
     def _of_list(self, target: Change, value: object) -> Iterator[Change]:
         chain, part, notes = target.chain, target.part, self.notes
@@ -150,8 +169,7 @@ class _Reader:
         elif target.op == REMOVE and (part or target.where or value is None):
             yield target
         elif part and chain[0] is ROLES and part.name == "value":
-            role = values.unpack_role({"value": value}, notes)
-            yield replace(target, value=values.clean((*chain, part), role["value"], notes))
+            yield replace(target, value=values.clean((*chain, part), values.role_value(value, notes), notes))
         elif part:
             yield replace(target, value=values.clean((*chain, part), value, notes))
         elif target.where:

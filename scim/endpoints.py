@@ -38,7 +38,7 @@ ENDPOINTS: dict[str, Endpoint] = {"users": users, "groups": groups}
 
 
 def segments(path: str) -> list[str]:
-    return [part for part in path.lower().split("/") if part]
+    return [part for part in path.lower().rstrip("/&").split("/") if part]
 
 
 def on_resource(exchange: Exchange) -> Reply:

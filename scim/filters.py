@@ -11,15 +11,17 @@ from typing import TYPE_CHECKING
 from idp.connections.request_log import Notes
 from idp.core import limits
 from idp.core.text import is_storable
-from scim import values
+from scim import conditions, values
 from scim.conditions import Condition, Junction, Negation, SomeEntry, Test
 from scim.errors import INVALID_FILTER, BadRequest, quoted
-from scim.schema import PASSWORD, Chain, Kind, path_of
+from scim.schema import PASSWORD, ROLES, Attribute, Chain, Kind, path_of
 
 if TYPE_CHECKING:
     from scim2_models.path import FilterNode
 
 LONGEST, DEEPEST = 4 * limits.KIB, 32
+#: SQLite refuses an expression of 1,000 terms. Only `pr`, which tests each part of an object, can come near that.
+_MOST_TESTS = 800
 
 _STRING = r'"(?:[^"\\]|\\.)*"'
 _STRING_OR_BARE_VALUE = re.compile(
@@ -27,6 +29,10 @@ _STRING_OR_BARE_VALUE = re.compile(
 )
 #: Nearly every filter that a directory sends, and too plain to need the grammar.
 _LOOK_UP = re.compile(r'([A-Za-z]+) eq "([^"\\\x00-\x1f]*)"')
+#: A look-up whose value has spaces but no quotes, and no word that could be the grammar's.
+_BARE_LOOK_UP = re.compile(r"""([a-z]+) eq ([^\s"'()\[\]]+(?: (?!(?:and|or|not)\b)[^\s"()\[\]]+)+)""", re.IGNORECASE)
+_QUOTED = "Put double quotes around a value in the filter."
+_SCHEMAS = Attribute("schemas", "The URNs of the schemas that a resource uses.")
 _OPERATORS = {"boolean": ("eq",), "binary": ("eq", "co", "sw", "ew"), "dateTime": ("eq", "gt", "ge", "lt", "le")}
 
 
@@ -36,7 +42,13 @@ def parse(kind: Kind, text: str, notes: Notes, *, within: Chain = (), among: Seq
     resolver = _Resolver(kind, notes, among)
     if look_up := _LOOK_UP.fullmatch(text):
         return resolver.comparison(look_up[1], "eq", look_up[2], within)
-    return resolver.condition(_tree(text, notes), within)
+    if look_up := _BARE_LOOK_UP.fullmatch(text.strip()):
+        notes.add(_QUOTED)
+        return resolver.comparison(look_up[1], "eq", look_up[2], within)
+    condition = resolver.condition(_tree(text, notes), within)
+    if conditions.size(condition) > _MOST_TESTS:
+        raise _refusal(f"The filter tests more than {_MOST_TESTS} values, which is the limit.")
+    return condition
 
 
 def _tree(text: str, notes: Notes) -> "FilterNode":
@@ -60,7 +72,7 @@ def _quote(found: re.Match[str], notes: Notes) -> str:
     op, value = found.groups()
     if op is None or value.lower() in ("true", "false", "null"):
         return found[0]
-    notes.add("Put double quotes around a value in the filter.")
+    notes.add(_QUOTED)
     is_single_quoted = len(value) > 1 and value[0] == value[-1] == "'"
     return f"{op} {json.dumps(value[1:-1] if is_single_quoted else value)}"
 
@@ -105,7 +117,8 @@ class _Resolver:
         return SomeEntry(chain, term) if chain[-1].multi_valued else term
 
     def comparison(self, name: str, op: str, value: object, within: Chain) -> Condition:
-        chain = self._find(name, within)
+        is_of_schemas = not within and name.lower() == _SCHEMAS.name
+        chain = (_SCHEMAS,) if is_of_schemas else self._find(name, within)
         if value is None and op not in ("eq", "ne"):
             raise _refusal("Only eq and ne can compare with null.")
         if chain is None:
@@ -114,7 +127,15 @@ class _Resolver:
             test = _presence(chain) if value is None else self._test(chain, "eq" if op == "ne" else op, value)
             if chain[0].multi_valued and not within:
                 test = SomeEntry(chain[:1], test)
+            elif is_of_schemas:
+                test = self._uses_schema(test)
         return Negation(test) if op == ("eq" if value is None else "ne") else test
+
+    def _uses_schema(self, test: Condition) -> Condition:
+        """Every resource uses its core schema, and an extension if it has a value in it."""
+        uses: dict[str, Condition] = {self.kind.urn: Junction(True, ())}
+        uses |= {each.name: _presence((each,)) for each in self.kind.extensions}
+        return Junction(False, tuple(uses[urn] for urn in uses if conditions.holds(test, {_SCHEMAS.name: urn})))
 
     def _test(self, chain: Chain, op: str, value: object) -> Test:
         if chain[-1].parts:
@@ -132,6 +153,8 @@ class _Resolver:
         text = value if isinstance(value, str) else json.dumps(value)
         if not is_storable(text):
             raise _refusal("The filter holds a NUL character or half of a surrogate pair. Remove it.")
+        if chain[0] is ROLES and chain[-1].name == "value":
+            text = str(values.role_value(text, self.notes))
         if type == "dateTime":
             return Test(chain, op, _moment(path, text))
         return Test(chain, op, text.strip() if chain[-1].is_key and op == "eq" else text)

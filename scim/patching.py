@@ -29,7 +29,7 @@ def apply(kind: Kind, document: Document, changes: Iterable[Change], notes: Note
             _put(result, change.chain, entries or None)
         elif change.chain[-2:-1] == (MANAGER,) and change.chain[-1].name == "value":
             _set_manager(result, change)
-        else:
+        elif change.where is None or conditions.holds(change.where, _manager(result, change)):
             _put(result, change.chain, change.value)
     for key in (each.name for each in kind.attributes if each.is_key):
         if not result.get(key):
@@ -60,9 +60,14 @@ def _put(holder: Document, chain: Chain, value: object) -> None:
         holder[name] = value
 
 
+def _manager(document: Document, change: Change) -> Document:
+    manager: Document = document.get(change.chain[0].name, {}).get(MANAGER.name, {})
+    return manager
+
+
 def _set_manager(document: Document, change: Change) -> None:
     """The name and the URL of the earlier manager go with their id."""
-    earlier = document.get(change.chain[0].name, {}).get(MANAGER.name, {}).get("value")
+    earlier = _manager(document, change).get("value")
     if earlier not in (None, change.value):
         _put(document, change.chain[:-1], None)
     _put(document, change.chain, change.value or None)

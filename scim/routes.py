@@ -32,8 +32,7 @@ def serve(**_: str) -> Response:
     call = exchange.call
     if call.method == "HEAD":
         call.method = "GET"
-    if any("/" in name or "?" in name for name in call.query):  # its filter would be lost, and everyone would match
-        raise errors.BadRequest("The path was put after the base URL's query. Remove the ? and what follows from it.")
+    _check_query()
     if call.method in ("POST", "PUT", "PATCH"):
         request.max_content_length = discovery.LARGEST_BODY
         call.body = parse_json(body) if (body := request.get_data()).strip() else None
@@ -69,6 +68,14 @@ def refuse(refusal: Refusal) -> Response:
     if isinstance(refusal, WrongMethod):
         response.headers["Allow"] = ", ".join(refusal.allowed)
     return response
+
+
+def _check_query() -> None:
+    """In both of these cases a filter would be lost, and too many would match."""
+    if any({"/", "?"} & set(name.rstrip("/?")) for name in request.args):
+        raise errors.BadRequest("The path was put after the base URL's query. Remove the ? and what follows from it.")
+    if len({text for name, text in request.args.items(multi=True) if name.lower() == "filter"}) > 1:
+        raise errors.BadRequest("Send one filter. Join several with and.", code=errors.INVALID_FILTER)
 
 
 def _dispatch(exchange: Exchange) -> Reply:

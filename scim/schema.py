@@ -64,6 +64,9 @@ class Kind:
     def endpoint(self) -> str:
         return f"/{self.name}s"
 
+    def is_named(self, urn: str) -> bool:
+        return urn.strip().lower() in (self.urn.lower(), *_OLD_CORE_URNS)
+
     def find(self, path: str) -> Chain | None:
         """In any letter case, with its schema's URN or without, and under that schema's older names."""
         return self._chains.get(path.strip().lower())
@@ -154,6 +157,7 @@ ENTERPRISE = _complex(
 PASSWORD = Attribute(
     "password", "Ignored unless the directory has syncPasswords.", case_exact=True, mutability="writeOnly"
 )
+ACTIVE = Attribute("active", "False takes the person's access away.", "boolean")
 ROLES = _list("roles", "Kept as sent. They give no access here: map a group to a role for that.")
 GROUPS = _with_mutability(
     _complex(
@@ -191,7 +195,7 @@ USER = Kind(
         Attribute("preferredLanguage", "The languages that the person prefers."),
         Attribute("locale", "How to write dates and numbers."),
         Attribute("timezone", "The time zone's name."),
-        Attribute("active", "False takes the person's access away.", "boolean"),
+        ACTIVE,
         PASSWORD,
         _list("emails", "Mail addresses. The primary one becomes the account's.", "work", "home", "other"),
         _list("phoneNumbers", "Telephone numbers.", "work", "home", "mobile", "fax", "pager", "other"),

@@ -17,7 +17,7 @@ from scim.changes import Change
 from scim.exchange import Exchange, Reply, version_of
 from scim.projection import Projection
 from scim.queries import GROUP_ROWS, LISTINGS, PRINCIPALS, Rows, UserRows, in_tenant
-from scim.schema import ENTERPRISE_URN, GROUP, PASSWORD, USER, Kind
+from scim.schema import ACTIVE, ENTERPRISE_URN, GROUP, PASSWORD, USER, Kind
 from scim.values import Document
 
 KIND: Kind = USER
@@ -87,6 +87,8 @@ def _update(exchange: Exchange, id: str, wanted: list[Change], *, is_whole: bool
             document.setdefault("active", link.active)
         person = persons.describe(document, link, password, exchange.notes)
         provisioning.update(ctx, exchange.source, link, person, exchange.notes)
+        if not person.active and any(each.chain[0] is ACTIVE and each.value is False for each in wanted):
+            provisioning.keep_out(ctx, exchange.source, link)
         return _reply(200, _current(exchange, ctx, link), projection)
 
 
@@ -105,6 +107,8 @@ def _password(exchange: Exchange, wanted: list[Change], id: str | None) -> NewPa
     """The password to set, if one was sent and it is new. Hashing is slow, so this precedes the transaction."""
     sent = next((each.value for each in reversed(wanted) if each.chain[0] is PASSWORD), None)
     if not sent:
+        if any(each.chain[0] is PASSWORD for each in wanted):
+            exchange.notes.add("Ignored the empty password. A directory can set one, but can't remove it.")
         return None
     if not exchange.source.sync_passwords:
         exchange.notes.add("Ignored the password, because syncPasswords is off.")

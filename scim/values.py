@@ -24,6 +24,9 @@ def clean(chain: Chain, value: object, notes: Notes) -> Any:
     """Returns None for whatever leaves the attribute unassigned (RFC 7643 §2.5)."""
     if value is None:
         return None
+    if value == "" and chain[-1].parts:
+        notes.add(f"Read the empty text in {path_of(chain)} as no value.")
+        return None
     if chain[-1].multi_valued:
         return _entries(chain, value, notes) or None
     value = unwrapped(chain, value, notes)
@@ -49,6 +52,9 @@ def entry(chain: Chain, value: object, notes: Notes) -> Document | None:
         value = {"value": value}
     if not isinstance(value, dict):
         raise BadRequest(f"{path} must be an object, with {', '.join(part.name for part in attribute.parts)}.")
+    if attribute is MANAGER and field(value, "value") is None and (id := field(value, "managerId")) is not None:
+        notes.add("Read managerId as manager.value.")
+        value = {name: part for name, part in value.items() if name.lower() != "managerid"} | {"value": id}
     cleaned = {}
     for name, given in (unpack_role(value, notes) if attribute is ROLES else value).items():
         part = attribute.part(name)
@@ -73,6 +79,10 @@ def unpack_role(role: Document, notes: Notes) -> Document:
     notes.add("Unpacked the JSON inside roles.value.")
     display = field(role, "display") or field(inner, "displayName") or field(inner, "display")
     return {name.lower(): part for name, part in role.items()} | {"value": field(inner, "value"), "display": display}
+
+
+def role_value(value: object, notes: Notes) -> object:
+    return unpack_role({"value": value}, notes)["value"]
 
 
 def boolean(path: str, value: object, notes: Notes) -> bool:
@@ -104,9 +114,9 @@ def _entries(chain: Chain, value: object, notes: Notes) -> list[Document]:
 
 def _simple(chain: Chain, value: object, notes: Notes) -> str | bool | None:
     attribute, path = chain[-1], path_of(chain)
-    if isinstance(value, dict) and list(value) == ["value"]:
+    if isinstance(value, dict) and {name.lower() for name in value} - {"$ref"} == {"value"}:
         notes.add(f"Took {path} out of an object.")
-        value = value["value"]
+        value = field(value, "value")
     if value is None:
         return None
     if attribute.type == "boolean":

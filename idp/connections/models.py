@@ -79,7 +79,7 @@ class DirectoryUser(ExternalIdentity):
     id: Mapped[IdKey]
     user_name: Mapped[str]
     user_name_key: Mapped[str] = mapped_column(_ORDERED_TEXT)
-    #: What the directory said last. Only a change in these is acted on, so repeating itself undoes nothing.
+    #: What the directory said last. Repeating its address, or that the person is active, undoes nothing.
     address: Mapped[str | None]
     active: Mapped[bool]
     #: True if the account, or a guest's membership, came from this directory.

@@ -3,13 +3,14 @@
 from sqlalchemy import bindparam, select
 
 from idp.authn import passwords
-from idp.connections import people
+from idp.connections import listings, people
 from idp.connections.models import DirectoryUser
 from idp.connections.people import Names, Person
 from idp.connections.request_log import Notes
 from idp.core.errors import Conflict, Forbidden, Invalid, NotFound
 from idp.core.text import domain_of, fold
-from idp.directory.models import Group, GroupMember, Principal, User
+from idp.directory import accounts
+from idp.directory.models import Group, GroupMember, User
 from idp.directory.places import Place
 from idp.events.audit import Party
 from idp.events.types import Event
@@ -18,7 +19,6 @@ from idp.services import lifecycle, linking
 from idp.services.context import Change, Context
 from idp.services.directory_credentials import Source
 from idp.services.edits import edit
-from idp.storage.expressions import among
 from idp.storage.unit_of_work import THIS_TENANT
 
 _ACCOUNTS = User.__table__.c
@@ -80,8 +80,10 @@ def update(ctx: Change, source: Source, link: DirectoryUser, person: Person, not
         names = sorted(name for name in earlier | link.document if earlier.get(name) != link.document.get(name))
         _record(ctx, Event.DIRECTORY_USER_UPDATED, link, home, {"attributes": names, "active": person.active})
         _rename(ctx, home, user, person.names)
+    if "userName" in changed:
+        listings.touch_groups(ctx.uow, standing.listings(user, [source.id]))
     if "address" in changed:
-        _readdress(ctx, home, user, person, notes)
+        _readdress(ctx, home, source, user, person, notes)
     if "active" in changed and person.active:
         standing.arrive(ctx, home, link, user, notes, is_return=True)
     elif "active" in changed:
@@ -89,19 +91,28 @@ def update(ctx: Change, source: Source, link: DirectoryUser, person: Person, not
     _set_password(ctx, home, user, person, notes)
 
 
+def keep_out(ctx: Change, source: Source, link: DirectoryUser) -> None:
+    """For a deactivation that is repeated, since someone may have let the person back in after the first."""
+    home, user = home_of(ctx, source), ctx.uow.get(User, link.user_id, "user")
+    if user.active if linking.manages(home, user) else accounts.is_member(ctx.uow, home.id, user.id):
+        standing.depart(ctx, home, link, user)
+
+
 def delete(ctx: Change, source: Source, link: DirectoryUser, notes: Notes) -> None:
     """The account goes too, unless it is more than this directory's. Then it is left as a deactivation leaves it."""
     home, user = home_of(ctx, source), ctx.uow.get(User, link.user_id, "user")
-    listed = ctx.uow.all(select(GroupMember.group_id).where(standing.listings(user, [source.id])))
-    ctx.uow.update(Principal, among(Principal.id, listed), updated_at=ctx.now)
+    listed, others = standing.listings(user, [source.id]), standing.other_links(ctx, link)
+    listings.touch_groups(ctx.uow, listed)
     _record(ctx, Event.DIRECTORY_USER_UNLINKED, link, home, {"userName": link.user_name})
-    if linking.may_take_over(ctx, home, user) and not standing.other_links(ctx, link):
+    if linking.may_take_over(ctx, home, user) and not others:
         lifecycle.erase(ctx, user)
-        _hand_on_address(ctx, home, source, user)
+        _hand_on_address(ctx, home, source, user.email if user.email_verified else None)
         return
     notes.add("The account is more than this directory's, so it is kept, without the access that it had here.")
     standing.depart(ctx, home, link, user)
-    ctx.uow.delete(GroupMember, GroupMember.user_id == user.id, among(GroupMember.group_id, listed))
+    if home.is_organization and all(home_id != home.id for _, home_id in others):
+        standing.end_membership(ctx, home, user)  # or its roles here would return with the account
+    ctx.uow.delete(GroupMember, listed)
     ctx.uow.remove(link)
 
 
@@ -143,9 +154,11 @@ def _rename(ctx: Change, home: Place, user: User, names: Names) -> None:
         edit(ctx, user, **names._asdict()).record(ctx, Event.USER_UPDATED, user)
 
 
-def _readdress(ctx: Change, home: Place, user: User, person: Person, notes: Notes) -> None:
+def _readdress(ctx: Change, home: Place, source: Source, user: User, person: Person, notes: Notes) -> None:
     if linking.may_take_over(ctx, home, user):
+        claimed = user.email if user.email_verified else None
         linking.change_address(ctx, home, user, person.address)
+        _hand_on_address(ctx, home, source, claimed)
         _note_address(ctx, home, person, user, notes)
     else:
         notes.add("The account keeps its address, because it belongs or has access outside this organization.")
@@ -161,10 +174,10 @@ def _note_address(ctx: Context, home: Place, person: Person, user: User, notes: 
         notes.add("Another account has this address, so it is unverified on this one.")
 
 
-def _hand_on_address(ctx: Change, home: Place, source: Source, gone: User) -> None:
-    """A newcomer may have been given a leaver's address while the leaver was only deactivated."""
-    if gone.email and gone.email_verified and linking.vouches(ctx, home, gone.email):
-        waiting = ctx.uow.find_all(User, User.email_key == gone.email_key)
+def _hand_on_address(ctx: Change, home: Place, source: Source, freed: str | None) -> None:
+    """The directory may have given the address to its next owner before it took it from the last."""
+    if freed and linking.vouches(ctx, home, freed):
+        waiting = ctx.uow.find_all(User, User.email_key == fold(freed))
         for user in sorted(waiting, key=lambda user: user.id):
             if _is_linked(ctx, source, user) and linking.may_take_over(ctx, home, user):
                 lifecycle.change_address(ctx, user, user.email, vouched=True)

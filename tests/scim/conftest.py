@@ -9,6 +9,12 @@ def acme(server):
     return server.tenant(mfaPolicy="optional")
 
 
+@pytest.fixture(scope="package")
+def shared(acme):
+    """For tests that look only at the users and groups that they made."""
+    return Directory.create(acme.api)
+
+
 @pytest.fixture
 def directory(acme):
     return Directory.create(acme.api)

@@ -79,6 +79,39 @@ def test_a_repeated_active_does_not_undo_an_admins_disabling(acme, directory):
     assert account(acme, user)["active"] is False
 
 
+def test_a_repeated_deactivation_shuts_out_whom_an_admin_let_back_in(acme, customer):
+    address, directory = new_address(customer.domain), customer.directory
+    guest, own = acme.user(email=address), directory.user(active=False)
+    directory.user(address, active=False)
+    acme.api.patch(f"/users/{own}", active=True)
+    acme.api.post(f"/organizations/{customer.id}/members", userId=guest)
+    directory.patch_user(own, operation("add", "title", "Gone"))
+    assert (account(acme, own)["active"], customer.has(guest)) == (True, True)
+    for user in (own, guest):
+        directory.set_active(user, False)
+    assert (account(acme, own)["active"], customer.has(guest)) == (False, False)
+
+
+def test_a_deleted_users_roles_do_not_return_with_an_account_that_was_kept(acme, customer, reader):
+    address, directory = new_address(customer.domain), customer.directory
+    user = directory.user(address)
+    for organization in (customer.id, acme.organization()):
+        acme.api.post(f"/organizations/{organization}/members", userId=user)
+        acme.assign(user, reader, organization)
+    directory.delete_user(user)
+    assert directory.user(address) == user
+    assert (account(acme, user)["active"], customer.reads(user)) == (True, False)
+
+
+def test_two_people_can_swap_addresses(acme, shared):
+    first, second = new_address(), new_address()
+    ana, bo = (shared.user(emails=[address]) for address in (first, second))
+    for user, address in ((ana, second), (bo, first)):
+        shared.patch_user(user, operation("replace", "emails", [address]))
+    shown = [account(acme, user) for user in (ana, bo)]
+    assert [(each["email"], each["emailVerified"]) for each in shown] == [(second, True), (first, True)]
+
+
 def test_one_directory_does_not_enable_whom_another_has_deactivated(acme, customer):
     address, first, second = new_address(customer.domain), customer.directory, Directory.create(acme.api)
     user = first.user(address)

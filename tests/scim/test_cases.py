@@ -30,11 +30,11 @@ def starting_point(directory):
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])
-def test_case(directory, case):
-    names = starting_point(directory)
+def test_case(shared, case):
+    names = starting_point(shared)
     for template in case["steps"]:
         step = json.loads(re.sub(r"\{(\w+)\}", lambda found: names[found[1]], json.dumps(template)))
-        response = directory.send(step["method"], step["path"], step.get("body"))
+        response = shared.send(step["method"], step["path"], step.get("body"))
         assert response.status_code in step["status"], response.text
         body = response.json() if response.content else {}
         assert contains(body, step.get("has", {})), body

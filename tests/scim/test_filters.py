@@ -103,6 +103,7 @@ def test_a_filter_at_the_limits_still_runs(filled):
         (r'title eq "\ud800"', "surrogate"),
         ("(" * 33 + "title pr" + ")" * 33, "32 levels"),
         (f'title eq "{"a" * 4096}"', "4 KiB"),
+        (" or ".join(["name pr"] * 200), "800 values"),
     ],
     ids=lambda value: value[:30],
 )

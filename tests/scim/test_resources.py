@@ -5,15 +5,15 @@ import json
 import pytest
 
 from tests.support.browser import new_address
-from tests.support.directory import ENTERPRISE, GROUP, USER, Directory, operation, patch_of
+from tests.support.directory import ENTERPRISE, GROUP, USER, operation, patch_of
 
 ROLE_AS_JSON = json.dumps({"id": "r1", "value": "Reader", "displayName": "Can read"})
 WORK, HOME = {"type": "work", "value": "w@example.com"}, {"type": "home", "value": "h@example.com"}
 
 
 @pytest.fixture(scope="module")
-def shared(acme):
-    return Directory.create(acme.api)
+def patched(shared):
+    return shared.user()
 
 
 def bulk(directory, *operations, **more):
@@ -31,6 +31,9 @@ def post(path, bulk_id, **data):
         ("manager", "m1", {ENTERPRISE: {"manager": {"value": "m1"}}}),
         (f"{ENTERPRISE}:manager", [{"$ref": None, "value": "m1"}], {ENTERPRISE: {"manager": {"value": "m1"}}}),
         ("urn:scim:schemas:extension:enterprise:1.0", {"employeeNumber": 7}, {ENTERPRISE: {"employeeNumber": "7"}}),
+        ("manager", {"managerId": "m1"}, {ENTERPRISE: {"manager": {"value": "m1"}}}),
+        ("active", [{"$ref": None, "Value": "False"}], {"active": False}),
+        ("emails", "", {"emails": None}),
         ("name.givenname", "Åsa", {"name": {"givenName": "Åsa"}}),
         (f"{USER}:title", ["Lead"], {"title": "Lead"}),
         ("roles", [{"value": ROLE_AS_JSON}], {"roles": [{"value": "Reader", "display": "Can read"}]}),
@@ -65,8 +68,8 @@ def test_a_deviation_is_mended_wherever_it_occurs(shared, path, sent, stored):
         (operation("replace", "emails", None), None),
     ],
 )
-def test_patching_a_list(shared, change, emails):
-    assert shared.patch_user(shared.user(emails=[WORK, HOME]), change).get("emails") == emails
+def test_patching_a_list(shared, patched, change, emails):
+    assert shared.patch_user(patched, operation("replace", "emails", [WORK, HOME]), change).get("emails") == emails
 
 
 def test_a_new_primary_entry_becomes_the_only_one_and_the_accounts_address(acme, shared):
@@ -97,8 +100,8 @@ def test_a_new_primary_entry_becomes_the_only_one_and_the_accounts_address(acme,
         (operation("add", "x509Certificates", ["?"]), "invalidValue", "base64"),
     ],
 )
-def test_a_bad_patch_names_its_cause_and_changes_nothing(shared, change, scim_type, cause):
-    path = f"/Users/{shared.user()}"
+def test_a_bad_patch_names_its_cause_and_changes_nothing(shared, patched, change, scim_type, cause):
+    path = f"/Users/{patched}"
     before = shared.get(path)
     error = shared.expect(400, "PATCH", path, patch_of(operation("add", "title", "Half"), change))
     assert (error["status"], error["scimType"]) == ("400", scim_type)
@@ -149,6 +152,16 @@ def test_versions_guard_changes_and_spare_reads(shared):
         assert shared.send("PATCH", path, patch_of(change)).headers["ETag"] == changed.headers["ETag"]
         assert shared.send("DELETE", path, headers={"If-Match": version}).status_code == 412
         assert shared.send("GET", path, headers={"If-None-Match": version}).status_code == 200
+
+
+def test_a_groups_version_follows_its_members(shared):
+    user = shared.user()
+    path = f"/Groups/{shared.group(user)}"
+    versions = [shared.get(path)["meta"]["version"]]
+    shared.patch_user(user, operation("replace", "userName", new_address()))
+    versions.append(shared.get(path)["meta"]["version"])
+    shared.delete_user(user)
+    assert len({*versions, shared.get(path)["meta"]["version"]}) == 3
 
 
 def test_sorting_paging_and_searching(directory):
