@@ -24,13 +24,16 @@ LONGEST, DEEPEST = 4 * limits.KIB, 32
 _MOST_TESTS = 800
 
 _STRING = r'"(?:[^"\\]|\\.)*"'
+_COMPARISON = "eq|ne|co|sw|ew|gt|ge|lt|le"
 _STRING_OR_BARE_VALUE = re.compile(
-    rf"""{_STRING}|(?<=\s)(eq|ne|co|sw|ew|gt|ge|lt|le)\s+('[^']*'(?![^\s)\]])|[^\s"()\[\]]+)""", re.IGNORECASE
+    rf"""{_STRING}|(?<=\s)({_COMPARISON})\s+('[^']*'(?![^\s)\]])|[^\s"()\[\]]+)""", re.IGNORECASE
 )
 #: Nearly every filter that a directory sends, and too plain to need the grammar.
 _LOOK_UP = re.compile(r'([A-Za-z]+) eq "([^"\\\x00-\x1f]*)"')
 #: A look-up whose value has spaces but no quotes, and no word that could be the grammar's.
-_BARE_LOOK_UP = re.compile(r"""([a-z]+) eq ([^\s"'()\[\]]+(?: (?!(?:and|or|not)\b)[^\s"()\[\]]+)+)""", re.IGNORECASE)
+_BARE_LOOK_UP = re.compile(
+    rf"""([a-z]+) eq ([^\s"'()\[\]]+(?: (?!(?:and|or|not|pr|{_COMPARISON})\b)[^\s"()\[\]]+)+)""", re.IGNORECASE
+)
 _QUOTED = "Put double quotes around a value in the filter."
 _SCHEMAS = Attribute("schemas", "The URNs of the schemas that a resource uses.")
 _OPERATORS = {"boolean": ("eq",), "binary": ("eq", "co", "sw", "ew"), "dateTime": ("eq", "gt", "ge", "lt", "le")}

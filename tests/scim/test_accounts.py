@@ -14,11 +14,17 @@ def reader(acme):
     return acme.role("report:read")
 
 
-@pytest.fixture
-def customer(acme, reader):
-    """An organization with a verified domain, a directory, and a group that is mapped to a role."""
+@pytest.fixture(scope="module")
+def verified(acme):
     id, domain = acme.organization(), f"{secrets.token_hex(4)}.example"
     acme.api.post(f"/organizations/{id}/domains", domain=domain, verified=True)
+    return id, domain
+
+
+@pytest.fixture
+def customer(acme, reader, verified):
+    """An organization with a verified domain, a directory, and a group that is mapped to a role."""
+    id, domain = verified
     directory = Directory.create(acme.api, organizationId=id, syncPasswords=True)
     group = directory.group()
     acme.assign(group, reader, id)

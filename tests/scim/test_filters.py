@@ -92,6 +92,7 @@ def test_a_filter_at_the_limits_still_runs(filled):
         ("userName eq", "can't be read"),
         ('userName is "a"', "can't be read"),
         ('userName eq "a" and', "can't be read"),
+        ("userName eq a title eq b", "can't be read"),
         ('colour eq "red"', "no attribute 'colour'"),
         ('password sw "a"', "can't be searched"),
         ('meta.location eq "a"', "can't be searched"),

@@ -44,7 +44,8 @@ def post(path, bulk_id, **data):
 )
 def test_a_deviation_is_mended_wherever_it_occurs(shared, path, sent, stored):
     names = [new_address() for _ in range(5)]
-    ids = [shared.user(names[0], **{path: sent}), *map(shared.user, names[1:])]
+    made = bulk(shared, *(post("/Users", name, userName=name) for name in names[1:]))
+    ids = [shared.user(names[0], **{path: sent}), *(each["location"].rpartition("/")[2] for each in made)]
     shared.expect(200, "PUT", f"/Users/{ids[1]}", {"userName": names[1], path: sent})
     shared.patch_user(ids[2], operation("Add", path, sent))
     shared.patch_user(ids[3], operation("replace", None, {path: sent}))
