@@ -58,6 +58,10 @@ class Poller:
                 if not progress.changed.wait_for(is_settled, self._patience):
                     self._note(progress, TimeoutError(f"no answer within {self._patience} seconds"))
 
+    @property
+    def is_failing(self) -> bool:
+        return self._progress.get().failing
+
     def run_soon(self) -> None:
         progress = self._progress.get()
         with progress.changed:

@@ -26,9 +26,10 @@ class Keys:
 
     def find(self, key_id: str, algorithm: str) -> Key | None:
         self.poller.catch_up(2 * _REFRESH_SECONDS if (key_id, algorithm) in self._keys else _REFETCH_SECONDS)
-        if not self._keys:
-            raise Unavailable
-        return self._keys.get((key_id, algorithm))
+        key = self._keys.get((key_id, algorithm))
+        if not self._keys or (key is None and self.poller.is_failing):
+            raise Unavailable  # the key may be a new one that we can't fetch
+        return key
 
     def _fetch(self) -> None:
         published: list[Any] = self._transport.call("/oauth/jwks")["keys"]

@@ -21,6 +21,8 @@ class _Slot:
     expires_at: int
     lock: threading.Lock = field(default_factory=threading.Lock)
     lists: dict[str, Any] | None = None
+    #: The lists may hold a role that was given after the token, and that ends before it.
+    lists_end_at: float = math.inf
     is_refused: bool = False
     failed_at: float = -math.inf
 
@@ -39,6 +41,8 @@ class Overflow:
     def lists(self, token: str, claims: dict[str, Any]) -> dict[str, Any]:
         slot = self._slot(claims)
         with slot.lock:  # requests that come together share one call
+            if slot.lists_end_at <= time.time():
+                slot.lists, slot.lists_end_at = None, math.inf
             if slot.lists is None and not slot.is_refused and time.monotonic() - slot.failed_at > _RETRY_SECONDS:
                 self._fill(slot, token)
         if slot.lists is None:
@@ -64,3 +68,4 @@ class Overflow:
                 log.warning("A token's permissions can't be read: %s", failure)
         else:
             slot.lists = {name: answer[name] for name in _LISTS if name in answer}
+            slot.lists_end_at = answer.get("exp") or math.inf

@@ -34,7 +34,7 @@ def set_up(secret: str) -> ResponseReturnValue:
             user = operators.set_up_in_browser(change, secret, **values)
     except CORRECTABLE as refusal:
         return first_run(secret, refusal)
-    return _sign_in(user)
+    return _sign_in(user, as_admin=True)
 
 
 @blueprint.get("/forgot")
@@ -74,7 +74,7 @@ def set_password(secret: str) -> ResponseReturnValue:
     except CORRECTABLE as refusal:
         return choose_password(secret, refusal)
     if purpose is not Purpose.RESET_PASSWORD:
-        return _sign_in(user, is_recovery=purpose is Purpose.RECOVERY)
+        return _sign_in(user, as_admin=True, is_recovery=purpose is Purpose.RECOVERY)
     return _to_sign_in(user, "Your password is changed. Sign in with it.")
 
 
@@ -100,11 +100,11 @@ def accept(secret: str) -> ResponseReturnValue:
     return _sign_in(user) if has_password else _to_sign_in(user, "You have accepted the invitation.")
 
 
-def _sign_in(user: User, *, is_recovery: bool = False) -> ResponseReturnValue:
+def _sign_in(user: User, *, as_admin: bool = False, is_recovery: bool = False) -> ResponseReturnValue:
     """They have just chosen the password, so the second factor comes next."""
     with current.recording() as ctx:
         progress = signing_in.after_link(ctx, user, is_recovery=is_recovery)
-    return journey.go_on(progress)
+    return journey.go_on(progress, url_for("console.overview.index") if as_admin else None)
 
 
 def _to_sign_in(user: User, notice: str) -> ResponseReturnValue:

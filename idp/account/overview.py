@@ -75,7 +75,7 @@ def confirm(secret: str) -> ResponseReturnValue:
 
 
 @blueprint.post("/sign-ins/<sign_in_id>/end")
-@browser.signed_in
+@browser.recently_signed_in
 def end_sign_in(sign_in_id: str) -> ResponseReturnValue:
     with current.changing() as ctx:
         sign_outs.sign_out(ctx, own_account.me(ctx).id, sign_in_id)

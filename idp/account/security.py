@@ -30,6 +30,7 @@ def change_password() -> ResponseReturnValue:
         own_account.change_password(current.runtime(), current.tenant(), current.caller(), old, new)
     except CORRECTABLE as refusal:
         return password(refusal)
+    browser.renew_cookie()
     return done("Your password is changed, and your other sign-ins have ended.")
 
 
@@ -50,6 +51,7 @@ def enrol() -> ResponseReturnValue:
             user, codes = own_account.me(ctx), own_account.enrol_totp(ctx, current.form().get("code", ""))
     except CORRECTABLE as refusal:
         return authenticator(refusal)
+    browser.renew_cookie()
     return page("account/recovery_codes.html", user=user, codes=codes)
 
 

@@ -96,13 +96,14 @@ class RefreshToken(TenantOwned):
 
 
 class Consent(TenantOwned):
-    """The scopes that a user has agreed to give a client that isn't first-party."""
+    """The scopes that a user has agreed to give a client that isn't first-party, in one organization or the tenant."""
 
     __tablename__ = "consents"
     __table_args__ = (refers("user_id", "users"), refers("client_id", "clients"), Index(None, "tenant_id", "client_id"))
 
     user_id: Mapped[IdKey]
     client_id: Mapped[IdKey]
+    context_id: Mapped[IdKey]
     scopes: Mapped[list[str]]
 
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from flask import Blueprint, Flask, g, redirect, request, send_from_directory, url_for
+from flask import Blueprint, Flask, g, request, send_from_directory
 from flask.typing import ResponseReturnValue
 
 from idp.console import admission, changes, frame
@@ -24,7 +24,7 @@ def register(app: Flask) -> None:
     app.register_blueprint(console)
     app.add_url_rule("/static/console/<path:filename>", "console_static", _static)
     app.jinja_env.globals.update(this_page=frame.this_page, way_back=changes.way_back)
-    app.before_request(_lead_from_account)
+    app.before_request(_link_from_account)
 
 
 @public
@@ -54,14 +54,9 @@ def _refused(refusal: Refusal) -> ResponseReturnValue:
         return errors.respond(refusal)
 
 
-def _lead_from_account() -> ResponseReturnValue | None:
-    """A person's own pages link to the console if it is for them, and the first sign-in goes straight on to it."""
-    if not (request.url_rule and request.url_rule.rule.startswith("/t/<slug>/account") and browser.visitor()):
-        return None
-    with current.reading() as ctx:
-        g.has_console = admission.has_business(ctx)
-        g.is_first_run = analytics.awaits_first_tenant(ctx)
-    has_just_signed_in = request.headers.get("Referer", "").startswith(f"{ctx.issuer}/login")
-    if g.is_first_run and has_just_signed_in and request.endpoint == "account.overview":
-        return redirect(url_for("console.overview.index"))
-    return None
+def _link_from_account() -> None:
+    """A person's own pages link to the console if it is for them."""
+    if request.url_rule and request.url_rule.rule.startswith("/t/<slug>/account") and browser.visitor():
+        with current.reading() as ctx:
+            g.has_console = admission.has_business(ctx)
+            g.is_first_run = analytics.awaits_first_tenant(ctx)

@@ -65,6 +65,7 @@ def read_way_back(ctx: Context, parameters: Parameters) -> WayBack:
 
 
 def read(ctx: Context, parameters: Parameters, client: Client) -> AuthorizationRequest:
+    parameters.get("state")  # refuses a repeated one, now that the error has a way back
     _refuse_request_objects(parameters)
     _check_response_type(parameters)
     resources = list(dict.fromkeys(parameters.all("resource")))
@@ -96,7 +97,6 @@ def _refuse_request_objects(parameters: Parameters) -> None:
 
 def _check_response_type(parameters: Parameters) -> None:
     """RFC 6749 §4.1.1"""
-    parameters.get("state")
     if parameters.require("response_type") != "code":
         raise OAuthRefusal("Only response_type=code is supported.", code="unsupported_response_type")
     if parameters.get("response_mode") not in (None, *RESPONSE_MODES):

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from flask import Blueprint, redirect, request, url_for
 from flask.typing import ResponseReturnValue
 
+from idp.applications.models import NATIVE
 from idp.core.errors import OAuthRefusal
 from idp.directory.places import Place
 from idp.oidc import authorization_request
@@ -22,6 +23,7 @@ from idp.web.pages import page
 blueprint = Blueprint("authorize", __name__, url_prefix="/t/<slug>/oauth", template_folder="templates")
 
 #: Added to the request while the user signs in: from when on a sign-in counts as the one that was asked for.
+#: Whoever holds the browser can alter it, as they can `prompt`; `auth_time` is what a client must check.
 _SINCE = "signed_in_since"
 
 
@@ -76,7 +78,7 @@ def _authorize(agreed: bool | None) -> ResponseReturnValue:
                 return interaction.show()
         with current.recording() as ctx:
             if agreed:
-                authorizations.give_consent(ctx, visitor.user, asked.code)
+                authorizations.give_consent(ctx, visitor.user, context, asked.code)
             code = authorizations.issue_code(ctx, visitor.sign_in, context, asked.code)
     except OAuthRefusal as refusal:
         return way_back.send(**error_fields(refusal))
@@ -134,9 +136,12 @@ def _check_consent(
         raise OAuthRefusal("The user said no.", code="access_denied")
     if agreed or asked.code.client.first_party:
         return
-    if "consent" in asked.prompts or not authorizations.has_consent(ctx, visitor.user, asked.code):
+    client = asked.code.client
+    # Any program on the device can pose as a native client, so earlier consent proves nothing (RFC 8252 §8.6).
+    must_ask = "consent" in asked.prompts or client.type == NATIVE
+    if must_ask or not authorizations.has_consent(ctx, visitor.user.id, client, context.id, asked.code.scopes):
         values = {
-            "client": asked.code.client,
+            "client": client,
             "scopes": asked.code.scopes,
             "permissions": authorizations.asked_permissions(ctx, asked.code),
             "context": context,

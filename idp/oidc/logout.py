@@ -7,9 +7,13 @@ from flask.typing import ResponseReturnValue
 
 from idp.applications import redirects, signing
 from idp.applications.models import Client
+from idp.authn import sign_ins
+from idp.authn.models import SignIn
 from idp.core.errors import Unreadable
+from idp.directory.models import User
 from idp.oidc.parameters import Parameters
 from idp.oidc.redirects import to_application
+from idp.services import sign_outs
 from idp.web import browser, current
 from idp.web.guards import public
 from idp.web.headers import let_forms_leave
@@ -42,17 +46,28 @@ def by_post() -> ResponseReturnValue:
 def start() -> ResponseReturnValue:
     """§2: without a hint from this very sign-in, anyone could have sent the browser here, so the user is asked."""
     asked, visitor = _read(), browser.visitor()
-    if visitor and asked.sign_in_id != visitor.sign_in.id:
+    user = visitor.user if visitor else _hinted_user(asked)
+    if user and not (visitor and asked.sign_in_id == visitor.sign_in.id):
         let_forms_leave()
         query = Parameters(request.args).encoded(**{_ASKED: "1"})
-        return page("oidc/logout.html", user=visitor.user, client=asked.client, query=query)
+        return page("oidc/logout.html", user=user, client=asked.client, query=query)
     return _finish(asked, may_leave=True)
 
 
 @blueprint.post("/logout/confirm")
 @browser.public_page
 def confirm() -> ResponseReturnValue:
-    return _finish(_read(), may_leave=_ASKED in request.args)
+    asked = _read()
+    if browser.visitor() is None and _hinted_user(asked):  # as when a native app opens another browser
+        with current.changing() as ctx:
+            sign_outs.end(ctx, SignIn.id == asked.sign_in_id, "signed_out")
+    return _finish(asked, may_leave=_ASKED in request.args)
+
+
+def _hinted_user(asked: _LogoutRequest) -> User | None:
+    with current.reading() as ctx:
+        found = sign_ins.find_live(ctx.uow, ctx.tenant, SignIn.id == (asked.sign_in_id or ""))
+    return found[1] if found else None
 
 
 def _finish(asked: _LogoutRequest, *, may_leave: bool) -> ResponseReturnValue:

@@ -1,5 +1,6 @@
 """API keys. One acts with its owner's current permissions, narrowed by its own list."""
 
+from dataclasses import replace
 from datetime import datetime
 
 from sqlalchemy import false, or_, select, true
@@ -107,6 +108,12 @@ def update(
     until = key.expires_at if expires_at is UNSET else expires_at
     if differs(names, key.permissions) or differs(until, key.expires_at):
         _check_reach(ctx, owner, names, until)
+        own, its = (
+            replace(ctx.caller.limits, permissions=None),
+            Limits(None, key.organization_id, key.tenant_roles, key.fence_id),
+        )
+        if ctx.is_caller(owner.id) and own not in (NO_LIMITS, its):
+            raise Forbidden("This key reaches further than your credential does.", code="escalation")
     changes = edit(ctx, key, name=name, permissions=names, expires_at=until)
     changes.record(ctx, Event.API_KEY_UPDATED, _party(key), owner.home_id)
     return key

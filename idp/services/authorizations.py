@@ -69,17 +69,19 @@ def asked_permissions(ctx: Context, request: CodeRequest) -> list[PermissionRow]
     return ctx.uow.all(select(PermissionRow).where(asked).order_by(PermissionRow.name))
 
 
-def has_consent(ctx: Context, user: User, request: CodeRequest) -> bool:
-    consent = ctx.uow.find(Consent, Consent.user_id == user.id, Consent.client_id == request.client.id)
-    return consent is not None and set(request.scopes) <= set(consent.scopes)
+def has_consent(ctx: Context, user_id: str, client: Client, context_id: str, scopes: list[str]) -> bool:
+    if client.first_party:
+        return True
+    consent = ctx.uow.first(select(Consent).filter_by(user_id=user_id, client_id=client.id, context_id=context_id))
+    return consent is not None and set(scopes) <= set(consent.scopes)
 
 
-def give_consent(ctx: Context, user: User, request: CodeRequest) -> None:
-    key = {"user_id": user.id, "client_id": request.client.id}
+def give_consent(ctx: Context, user: User, context: Place, request: CodeRequest) -> None:
+    key = {"user_id": user.id, "client_id": request.client.id, "context_id": context.id}
     ctx.uow.add_missing(Consent, [key | {"scopes": []}])
     for consent in ctx.uow.all(select(Consent).filter_by(**key).with_for_update()):
         consent.scopes = sorted({*consent.scopes, *request.scopes})
-    ctx.record(Event.CONSENT_GIVEN, _party(request.client), at=user.home_id, after={"scopes": request.scopes})
+    ctx.record(Event.CONSENT_GIVEN, _party(request.client), at=context.id, after={"scopes": request.scopes})
 
 
 def issue_code(ctx: Context, sign_in: SignIn, context: Place, request: CodeRequest) -> str:
@@ -142,6 +144,12 @@ def revoke_token(ctx: Change, client: Client, token: str) -> None:
         ctx.record(
             Event.AUTHORIZATION_REVOKED, _party(client), after={"jti": claims["jti"], "reason": "revoked_by_client"}
         )
+
+
+def revoke_without_mfa(ctx: Change) -> None:
+    """For those that were granted before their sign-in went on to show a second factor."""
+    live = ctx.uow.execute(select(Authorization.id, Authorization.amr).where(~Authorization.revoked))
+    revoke(ctx, among(Authorization.id, [id for id, amr in live if sign_ins.MFA not in amr]), "mfa_required")
 
 
 def revoke(ctx: Change, condition: Condition, reason: str) -> None:

@@ -46,15 +46,16 @@ def create(ctx: Change, *, name: str, type: str, **settings: Any) -> tuple[Clien
 
 def update(ctx: Change, client_id: str, **settings: Any) -> Client:
     client = _changeable(ctx, client_id)
-    _configure(ctx, client, settings).record(ctx, Event.CLIENT_UPDATED, _party(client))
+    changes = _configure(ctx, client, settings)
+    if changes.after.keys() & {"firstParty", "audiences", "permissionPrefixes"}:
+        _make_tokens_stale(ctx, client)
+    changes.record(ctx, Event.CLIENT_UPDATED, _party(client))
     return client
 
 
 def delete(ctx: Change, client_id: str) -> None:
     client = _changeable(ctx, client_id)
-    ctx.revoke(
-        "sid", ctx.uow.all(select(Authorization.sign_in_id).where(Authorization.client_id == client.id).distinct())
-    )
+    _make_tokens_stale(ctx, client)
     account = _service_account(ctx, client)
     if account:
         guards.check_overruling(ctx, account)
@@ -91,6 +92,12 @@ def delete_secret(ctx: Change, client_id: str, secret_id: str) -> None:
         raise missing("secret")
     ctx.expire_caches()
     ctx.record(Event.CLIENT_SECRET_DELETED, _party(client), before={"secretId": secret_id})
+
+
+def _make_tokens_stale(ctx: Change, client: Client) -> None:
+    """The feed names sign-ins rather than clients, so their other applications refresh once too."""
+    ctx.revoke("sid", set(ctx.uow.all(select(Authorization.sign_in_id).where(Authorization.client_id == client.id))))
+    ctx.revoke("sub", filter(None, [client.service_account_id]))
 
 
 def _changeable(ctx: Context, client_id: str) -> Client:

@@ -39,7 +39,7 @@ def change_address(ctx: Change, user: User, address: str | None, *, vouched: boo
 
 
 def set_password(ctx: Change, user: User, password: NewPassword, *, keep_sign_in: str | None = None) -> None:
-    """Whoever knew the old password is signed out. The second factor stays."""
+    """Every sign-in ends but the one to keep, with its applications. The second factor stays."""
     passwords.store(ctx.uow, user.id, password)
     sign_outs.end_all(ctx, user, "password_changed", keep=keep_sign_in)
     ctx.record(Event.USER_PASSWORD_CHANGED, user)

@@ -88,6 +88,7 @@ def remove_totp(ctx: Change) -> None:
         raise Conflict(f"{ctx.tenant.display_name} requires a second factor. You can replace it instead.")
     user, sign_in = me(ctx), _own_factor_shown(ctx)
     factors.clear(ctx.uow, user.id)
+    sign_in.amr = [method for method in sign_in.amr if method not in (OTP, MFA)]
     sign_outs.end_all(ctx, user, "mfa_changed", keep=sign_in.id)
     ctx.record(Event.USER_MFA_RESET, user)
 

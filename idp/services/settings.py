@@ -5,9 +5,11 @@ from typing import Any
 
 from idp.access import catalog, holders
 from idp.access.permissions import Can
+from idp.authn import sign_ins
 from idp.core.errors import Conflict, Invalid
 from idp.core.text import camel_case
 from idp.events.types import Event
+from idp.services import authorizations, sign_outs
 from idp.services.context import Change, Context
 from idp.services.edits import Edit
 from idp.tenants import registry
@@ -27,9 +29,8 @@ def update(ctx: Change, **values: Any) -> Settings:
             raise Invalid(f"This tenant's catalog locks it at '{locked}'.", code="locked", field=camel_case(name))
     stored = merge(ctx.tenant.stored_settings, values)
     old, new = ctx.tenant.settings, Settings.from_stored(stored)
-    if new.session_lifetime.idle_seconds > new.session_lifetime.absolute_seconds and "idle_seconds" in values.get(
-        "session_lifetime", {}
-    ):
+    lifetime, sets_idle = new.session_lifetime, "idle_seconds" in values.get("session_lifetime", {})
+    if sets_idle and lifetime.idle_seconds > lifetime.absolute_seconds:
         raise Invalid("idleSeconds can't be longer than absoluteSeconds.", field="sessionLifetime")
     if new.audit_retention_days < old.audit_retention_days:
         ctx.authority.require_tenant_admin("shorten the audit log's retention")
@@ -41,7 +42,14 @@ def update(ctx: Change, **values: Any) -> Settings:
 
     if old.direct_grants != new.direct_grants:
         ctx.may_lose(holders.grantees(ctx.uow))
+    lapsed = ~sign_ins.unexpired(ctx.uow, ctx.tenant)
     ctx.tenant = registry.change(ctx.uow, settings=stored)
+    if old.session_lifetime != lifetime:
+        # A longer lifetime must not bring back what had lapsed, and applications must hear of a shorter one.
+        sign_outs.end(ctx, lapsed | ~sign_ins.unexpired(ctx.uow, ctx.tenant), "expired")
+    if (old.mfa_policy, new.mfa_policy) == ("optional", "required"):
+        sign_outs.end_without_mfa(ctx)
+        authorizations.revoke_without_mfa(ctx)
     changes, before = Edit(), asdict(old)
     for name, value in asdict(new).items():
         changes.note(name, before[name], value)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from sqlalchemy import select
+from sqlalchemy import select, true
 
 from idp.access.permissions import Can
 from idp.applications.models import Authorization, Client
@@ -41,6 +41,16 @@ def sign_out(ctx: Change, user_id: str, sign_in_id: str | None = None) -> None:
         end_all(ctx, user, "signed_out")
     elif not end(ctx, (SignIn.user_id == user.id) & (SignIn.id == sign_in_id), "signed_out"):
         raise missing("sign-in")
+
+
+def sign_out_everyone(ctx: Change) -> None:
+    ctx.authority.require_tenant_admin("sign everyone out")
+    end(ctx, true(), "everyone_signed_out")
+
+
+def end_without_mfa(ctx: Change) -> None:
+    weak = [id for id, amr in ctx.uow.execute(select(SignIn.id, SignIn.amr)) if sign_ins.MFA not in amr]
+    end(ctx, among(SignIn.id, weak), "mfa_required")
 
 
 def end_all(ctx: Change, user: User, reason: str, *, keep: str | None = None) -> None:

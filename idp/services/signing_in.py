@@ -93,7 +93,9 @@ def with_password(
         with recording(runtime, tenant, caller) as ctx:
             active = [user for user in matches if user.active]
             if user := next((user for user in active if not sso_routing.closes_password(ctx, user)), None):
-                throttle.refund(ctx.uow, runtime.vault, *buckets)
+                # Or whoever made the second account could guess at the first for free.
+                if user is candidates[0][0] or not all(tried for tried, _ in candidates):
+                    throttle.refund(ctx.uow, runtime.vault, *buckets)
                 return proceed(ctx, Evidence(user.id, user.credential_epoch, (PASSWORD,)))
             known = next(iter(matches or [user for user, _ in candidates if user]), None)
             reason = "sso_enforced" if active else "disabled" if matches else "wrong_password"
@@ -102,11 +104,17 @@ def with_password(
 
 
 def accounts_at(ctx: Context, address: str, organization: str | None) -> list[User | None]:
-    """Whom an address may mean: its claimant, and with an organization named, that one's own account too."""
+    """Whom an address may mean: its claimant, and with an organization named, that one's own account.
+
+    An organization chooses its own account's password, so that account never shares a try with a stranger's.
+    """
     claimant = accounts.claimant(ctx.uow, address)
     named = tree.find_organization(ctx.uow, organization) if organization else None
     own = next(iter(accounts.unclaimed(ctx.uow, address, named.id if named else ctx.tenant.id)), None)
-    return [claimant, own] if named else [claimant or own]
+    if named is None:
+        return [claimant or own]
+    is_a_stranger = own and claimant and not accounts.is_member(ctx.uow, named.id, claimant.id)
+    return [None if is_a_stranger else claimant, own]
 
 
 def proceed(ctx: Context, evidence: Evidence, *, needs_factor: bool = True) -> Progress:
@@ -194,6 +202,13 @@ def with_second_factor(ctx: Context, pending: Pending, method: str, new_codes: l
     if session:
         session.sign_in_id = progress.proof_id
     return replace(progress, recovery_codes=new_codes)
+
+
+def new_browser_secret(ctx: Context) -> str:
+    """After a change of credentials, so that a copy of the caller's cookie stops working."""
+    secret = secrets.new_secret(secrets.SecretKind.BROWSER)
+    ctx.uow.update(SignIn, SignIn.id == ctx.caller.sign_in_id, browser_digest=secrets.digest(secret))
+    return secret
 
 
 def record_failure(ctx: Context, who: User | str, reason: str) -> None:

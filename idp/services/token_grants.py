@@ -70,17 +70,24 @@ def refresh(request: TokenRequest, token: str) -> dict[str, Any]:
         if found is None:
             raise _invalid_grant("the refresh token is unknown, revoked, or another client's")
         row, authorization = found
-        context_id = (
-            row.context_id if request.organization is None else authorizations.context_id(ctx, request.organization)
-        )
+        is_reused = row.used_at is not None and row.used_at <= ctx.now - REFRESH_GRACE
+    if is_reused:
+        raise _replayed(request, authorization, "refresh_token_reused")
+
+    with reading(request.runtime, request.tenant, request.caller) as ctx:
+        context_id = _next_context_id(ctx, request, row)
         who = _standing(ctx, request, authorization, _narrowed_scopes(ctx, request, authorization), context_id)
+        _check_switch(ctx, who, row)
         response = token_claims.mint(ctx, who, _audiences(ctx, request, authorization), authorization)
 
     with recording(request.runtime, request.tenant, request.caller) as ctx:
         _hold_sign_in(ctx, authorization)
         this = RefreshToken.digest == row.digest
-        spent_now = ctx.uow.update(RefreshToken, this, RefreshToken.used_at.is_(None), used_at=ctx.now)
-        if spent_now or ctx.uow.exists(RefreshToken, this, RefreshToken.used_at > ctx.now - REFRESH_GRACE):
+        if ctx.uow.exists(RefreshToken, this, RefreshToken.used_at.is_(None)):
+            # With any twins from a race, or a thief who won one could go on beside the owner for good.
+            unspent = (RefreshToken.authorization_id == authorization.id, RefreshToken.used_at.is_(None))
+            ctx.uow.update(RefreshToken, *unspent, used_at=ctx.now)
+        if ctx.uow.exists(RefreshToken, this, RefreshToken.used_at > ctx.now - REFRESH_GRACE):
             return response | _new_refresh_token(ctx, authorization, who)
     raise _replayed(request, authorization, "refresh_token_reused")
 
@@ -120,6 +127,17 @@ def _check_verifier(authorization: Authorization, verifier: str | None) -> None:
         raise _invalid_grant("code_verifier is missing, malformed or wrong")
 
 
+def _next_context_id(ctx: Context, request: TokenRequest, row: RefreshToken) -> str:
+    return row.context_id if request.organization is None else authorizations.context_id(ctx, request.organization)
+
+
+def _check_switch(ctx: Context, who: Standing, row: RefreshToken) -> None:
+    """A user agrees to one organization at a time."""
+    if who.context.id != row.context_id:
+        if not authorizations.has_consent(ctx, who.principal.id, who.client, who.context.id, list(who.scopes)):
+            raise OAuthRefusal("The user has not agreed to that organization.", code="invalid_grant")
+
+
 def _narrowed_scopes(ctx: Context, request: TokenRequest, authorization: Authorization) -> list[str]:
     """RFC 6749 §6"""
     scopes = token_claims.known_scopes(ctx, request.client, request.scopes or []) or authorization.scopes
@@ -143,6 +161,11 @@ def _standing(
     found = sign_ins.find_live(ctx.uow, ctx.tenant, SignIn.id == authorization.sign_in_id)
     if found is None:
         raise _invalid_grant("the sign-in has ended")
+    # Signing in again prolongs the sign-in, but not the tokens that came before.
+    if (
+        ctx.now - authorization.authenticated_at
+    ).total_seconds() >= ctx.tenant.settings.session_lifetime.absolute_seconds:
+        raise _invalid_grant("the family has reached its absolute lifetime")
     sign_in, user = found
     who = token_claims.standing(ctx, request.client, user, scopes, context_id, sign_in)
     if who is None:
@@ -151,6 +174,7 @@ def _standing(
 
 
 def _hold_sign_in(ctx: Context, authorization: Authorization) -> None:
+    """Its row lock puts the grants of one sign-in in order."""
     if not sign_ins.touch(ctx.uow, authorization.sign_in_id):
         raise _invalid_grant("the sign-in ended while the token was being made")
 

@@ -7,7 +7,7 @@ from flask.typing import ResponseReturnValue
 
 from idp.authn.models import SignIn
 from idp.core import secrets
-from idp.services import credentials, sign_outs, sso_logout
+from idp.services import credentials, sign_outs, signing_in, sso_logout
 from idp.services.credentials import Visitor
 from idp.services.signing_in import Progress, Step
 from idp.web import current
@@ -62,8 +62,18 @@ def remember(progress: Progress) -> None:
     if progress.replaces:
         with current.changing() as ctx:
             sign_outs.end(ctx, SignIn.id == progress.replaces, "replaced")
-    set_cookie(_SIGN_IN, progress.secret, current.tenant().settings.session_lifetime.absolute_seconds)
+    _keep_signed_in(progress.secret)
     set_cookie(_PENDING, None)
+
+
+def renew_cookie() -> None:
+    with current.recording() as ctx:
+        secret = signing_in.new_browser_secret(ctx)
+    _keep_signed_in(secret)
+
+
+def _keep_signed_in(secret: str) -> None:
+    set_cookie(_SIGN_IN, secret, current.tenant().settings.session_lifetime.absolute_seconds)
 
 
 def sign_out(destination: str) -> str | None:

@@ -25,7 +25,7 @@ def sso_url(connection: Connection) -> str:
 def destination(asked: str | None = None) -> str:
     """Only ever one of this tenant's own pages."""
     asked = asked or request.args.get("next", "")
-    is_ours = re.fullmatch(rf"/t/{current.tenant().slug}(/[\w-][\w.-]*)+(\?[!-~]*)?", asked, re.ASCII)
+    is_ours = re.fullmatch(rf"/t/{current.tenant().slug}(/[\w-][\w.-]*)+/?(\?[!-~]*)?", asked, re.ASCII)
     return asked if is_ours else url_for("account.overview")
 
 

@@ -11,7 +11,7 @@ from markupsafe import Markup
 
 from idp.core import clock
 from idp.core.errors import Refusal, Throttled
-from idp.web import current, forms
+from idp.web import current, errors, forms
 from idp.web.guards import public
 from idp.web.journey import step_url
 
@@ -20,6 +20,8 @@ blueprint = Blueprint("branding", __name__)
 
 def page(template: str, refusal: Refusal | None = None, /, **values: Any) -> Response:
     """With a refusal, the form comes back with what was typed, and each error beside its field."""
+    if refusal:
+        errors.note(refusal)
     response = make_response(render_template(template, refusal=refusal, **values), refusal.status if refusal else 200)
     if isinstance(refusal, Throttled):
         response.headers["Retry-After"] = str(refusal.retry_after)

@@ -328,3 +328,10 @@ def test_nobody_shares_a_resource_with_themselves(tenant):
     assert keeper.refusal("PATCH", f"/scopes/{model}", shared=True) == ESCALATION
     tenant.api.delete(f"/assignments/{assignment}")
     keeper.patch(f"/scopes/{model}", shared=True)
+
+
+def test_a_token_for_an_organization_cannot_widen_a_key_for_the_tenant(tenant):
+    person = tenant.person("tenant_admin")
+    key = tenant.api_as(person).post("/api-keys", name="Narrow", permissions=["user:read"])["id"]
+    token = tenant.api_as(person, tenant.organization())
+    assert token.refusal("PATCH", f"/api-keys/{key}", permissions=None) == ESCALATION

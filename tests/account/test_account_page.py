@@ -123,3 +123,21 @@ def test_own_api_keys_need_the_permission_and_are_shown_once(tenant):
 
     page.submit("Delete")
     assert key.refusal("GET", "/users/me") == (401, "invalid_token")
+
+
+def test_a_copied_cookie_dies_with_the_old_password(tenant):
+    person, thief = tenant.person(), tenant.browser()
+    page = tenant.signed_in(person)
+    thief.http.cookies.update(dict(page.browser.http.cookies))
+    assert not thief.get(page.url).asks_for("username")
+    page.follow("Change password").submit(current_password=person.password, password=NEW_PASSWORD)
+    assert thief.get(page.url).asks_for("username")
+
+
+def test_a_removed_factor_no_longer_counts_for_the_sign_in(server):
+    tenant = server.tenant()
+    page = tenant.signed_in(tenant.person())
+    tenant.api.patch("/settings", mfaPolicy="optional")
+    page.browser.get(page.url).submit("Remove")
+    tenant.api.patch("/settings", mfaPolicy="required")
+    assert page.browser.get(page.url).asks_for("username")

@@ -176,6 +176,8 @@ def test_an_unclaimed_account_signs_in_only_when_its_organization_is_named(tenan
     tokens = application.sign_in(person, organization=organization)
     assert application.claims(tokens)["sub"] == twin["id"]
     assert "email" not in application.verify(tokens["id_token"]) | application.userinfo(tokens).json()
+    assert after_password(tenant, owner).asks_for("one-time-code")
+    tenant.api.post(f"/organizations/{organization}/members", userId=owner.id)
     assert after_password(tenant, owner, organization=organization).asks_for("one-time-code")
 
     lenient = tenant.application(allowUnverifiedEmail=True)
@@ -241,3 +243,17 @@ def test_cookies_are_kept_from_scripts_and_other_sites(tenant):
     _, url, data = page.form(password=PASSWORD)
     cookie = page.browser.http.post(url, data=data).headers["Set-Cookie"]
     assert re.search("HttpOnly.*SameSite=Lax", cookie)
+
+
+@pytest.mark.parametrize("is_guest", [False, True])
+def test_an_organizations_decoy_account_gives_no_free_guesses(tenant, is_guest):
+    victim, organization = tenant.person(), tenant.organization()
+    if is_guest:
+        tenant.api.post(f"/organizations/{organization}/members", userId=victim.id)
+    admin, guess = tenant.machine("tenant_admin", organizationId=organization), "a-Wrong-guess-at-it-7"
+    admin.post("/users", email=victim.email, password=guess, organizationId=organization)
+    form = tenant.browser().get(f"{tenant.issuer}/login", organization=organization).submit(email=victim.email)
+
+    assert {form.submit(password=guess).status for _ in range(10)} == {200}
+
+    assert form.submit(password=victim.password).status == (429 if is_guest else 422)

@@ -2,6 +2,7 @@
 
 from urllib.parse import parse_qsl, urlsplit
 
+import jwt
 import pytest
 
 from tests.support.api import Api, http_client
@@ -20,6 +21,12 @@ def test_discovery_has_one_issuer_at_every_place_where_clients_look(server, tena
     assert others == [first, first]
     assert first["issuer"] == f"{server.url}/t/{tenant.slug}"
     assert first["grant_types_supported"][:3] == ["authorization_code", "refresh_token", "client_credentials"]
+    assert ("openid" in first["scopes_supported"], "RS256" in first["id_token_signing_alg_values_supported"]) == (
+        True,
+        True,
+    )
+    assert (first["subject_types_supported"], first["response_types_supported"]) == (["public"], ["code"])
+    assert first["backchannel_logout_supported"] is first["backchannel_logout_session_supported"] is True
     urls = [value for name, value in first.items() if name.endswith(("_endpoint", "_uri"))]
     assert all(url.startswith(tenant.issuer) and http.options(url).status_code == 200 for url in urls)
     assert all(
@@ -207,3 +214,32 @@ def test_a_third_party_gets_only_what_it_asked_for_and_the_user_agreed_to(tenant
     assert "code" in answer_in(browser.get(application.authorize_url(**asking)))
     assert "Allow" in browser.get(application.authorize_url(prompt="consent", **asking)).text
     assert "note:write" in browser.get(application.authorize_url(scope="openid note:write")).text
+
+
+def test_consent_is_for_one_organization_and_a_native_client_asks_every_time(tenant):
+    one, two = tenant.organization(), tenant.organization()
+    person, browser = tenant.person(organizationId=one), tenant.browser()
+    tenant.api.post(f"/organizations/{two}/members", userId=person.id)
+    application, native = tenant.application(firstParty=False), tenant.application(firstParty=False, type="native")
+    code = answer_in(application.authorize(person, browser, organization=one).submit("Allow"))["code"]
+    tokens = granted(application.redeem(code))
+
+    assert application.try_refresh(tokens, organization=two).status_code == 400
+    application.authorize(person, browser, organization=two).submit("Allow")
+    assert application.refresh(tokens, organization=two)["org_id"] == two
+    for _ in range(2):
+        assert "code" in answer_in(native.authorize(person, browser, organization=one).submit("Allow"))
+
+
+def test_optional_requests_do_not_get_in_the_way_of_a_posted_answer(application, person):
+    extras = {"display": "page", "acr_values": "1 2", "claims": '{"userinfo": {"name": {"essential": true}}}'}
+    _, action, answer = application.authorize(person, response_mode="form_post", **extras).form()
+    assert (action, application.verify(granted(application.redeem(answer["code"]))["id_token"])["acr"]) == (
+        CALLBACK,
+        "1",
+    )
+
+
+def test_a_request_object_cannot_change_the_redirect(application, regular):
+    smuggled = jwt.encode({"redirect_uri": "https://evil.example"}, None, "none")
+    assert regular.get(application.authorize_url(request=smuggled)).location.startswith(f"{CALLBACK}?error=")

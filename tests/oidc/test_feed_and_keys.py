@@ -137,3 +137,25 @@ def test_the_schedule_rotates_keys_and_tidies_what_has_expired(installation, tra
         travel(days=31)
         assert run_chores() == (4, False, False, False, False)
         assert len(tenant.events("keys.rotated")) == 1
+
+
+def test_stricter_settings_reach_the_feed_and_are_not_undone(server, travel):
+    tenant = server.tenant(mfaPolicy="optional")
+    application, person, browser = tenant.application(), tenant.person(), tenant.browser()
+    weak, before_enrolling = application.sign_in(tenant.person()), application.sign_in(person, browser)
+    browser.second_factor(browser.get(f"{tenant.issuer}/account/authenticator"), person)
+    strong = application.sign_in(person, browser)
+
+    for policy in ("required", "optional"):
+        tenant.api.patch("/settings", mfaPolicy=policy)
+
+    assert is_stale(application, weak)
+    assert [application.try_refresh(each).status_code for each in (weak, before_enrolling)] == [400, 400]
+    application.refresh(strong)
+    tenant.api.patch(f"/clients/{application.id}", permissionPrefixes=["wiki:"])
+    assert is_stale(application, strong)
+
+    application.refresh(strong)
+    travel(seconds=100)
+    tenant.api.patch("/settings", sessionLifetime={"idleSeconds": 60})
+    assert is_stale(application, strong)

@@ -68,6 +68,9 @@ def test_a_bad_logout_request_changes_nothing_and_goes_nowhere(server, tenant, a
 
 
 ENDINGS = {
+    "the application's logout": lambda tenant, person, browser: browser.get(
+        f"{tenant.issuer}/oauth/logout", id_token_hint=browser.hint
+    ),
     "logout": lambda tenant, person, browser: browser.get(f"{tenant.issuer}/account").submit("Sign out"),
     "disabling": lambda tenant, person, browser: tenant.api.patch(f"/users/{person.id}", active=False),
     "removal": lambda tenant, person, browser: tenant.api.delete(f"/users/{person.id}"),
@@ -83,7 +86,8 @@ def test_each_application_is_told_when_a_sign_in_ends(tenant, person, ending):
     with receiver() as inbox:
         used, _unused = (tenant.application(backchannelLogoutUri=f"{inbox.url}/{name}") for name in ("used", "unused"))
         browser = tenant.browser()
-        sid = used.verify(used.sign_in(person, browser)["id_token"])["sid"]
+        browser.hint = used.sign_in(person, browser)["id_token"]
+        sid = used.verify(browser.hint)["sid"]
 
         ENDINGS[ending](tenant, person, browser)
 
@@ -104,3 +108,20 @@ def test_a_failed_logout_call_is_tried_again(tenant, person):
         tenant.api.delete(f"/users/{person.id}/sessions")
         first, second = eventually(lambda: inbox.requests[1:] and inbox.requests)
     assert first.body != second.body
+
+
+@pytest.mark.parametrize("values", [{}, {"state": "s"}, {"post_logout_redirect_uri": GOODBYE}])
+@pytest.mark.parametrize("hinted", [True, False])
+def test_logout_finishes_with_any_of_its_parameters_left_out(tenant, application, signed_in, values, hinted):
+    names = {"id_token_hint": signed_in.tokens["id_token"]} if hinted else {"client_id": application.id}
+    page = signed_in.get(f"{tenant.issuer}/oauth/logout", **names, **values)
+    page = page if hinted else page.submit("Sign out")
+    assert (page.location, page.status) == ((GOODBYE, 303) if "post_logout_redirect_uri" in values else (None, 200))
+    assert not is_signed_in(application, signed_in)
+
+
+def test_a_hint_in_another_browser_ends_its_sign_in_once_that_is_confirmed(tenant, application, signed_in):
+    page = tenant.browser().get(f"{tenant.issuer}/oauth/logout", id_token_hint=signed_in.tokens["id_token"])
+    assert is_signed_in(application, signed_in)
+    page.submit("Sign out")
+    assert not is_signed_in(application, signed_in)

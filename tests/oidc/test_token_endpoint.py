@@ -315,3 +315,13 @@ def test_a_client_revokes_only_its_own_tokens(tenant, application, regular):
     application.refresh(tokens)
     granted(application.call("/revoke", token=tokens["refresh_token"]))
     assert (application.userinfo(tokens).status_code, application.try_refresh(tokens).status_code) == (401, 400)
+
+
+def test_a_race_does_not_fork_the_family_for_good(application, regular, travel):
+    first = application.sign_in(regular.person, regular)
+    owner, thief = (granted(application.try_refresh(first)) for _ in range(2))
+    travel(minutes=5)
+    application.refresh(owner)
+    travel(minutes=1)
+    assert error_of(application.try_refresh(thief, organization="no-such")) == INVALID_GRANT
+    assert error_of(application.try_refresh(owner)) == INVALID_GRANT

@@ -30,11 +30,11 @@ def state(tenant):
 @pytest.mark.parametrize("route", API, ids=str)
 def test_route(server, tenants, route):
     name, (tenant, other) = str(route).replace("/api/v1", ""), tenants
-    if name == "DELETE /tenants/<tenant_id>":
+    if name in ("DELETE /tenants/<tenant_id>", "DELETE /sessions"):
         tenant = server.tenant(mfaPolicy="optional")
-        tenant.admin, tenant.member = tenant.actor("tenant_admin"), tenant.actor()
+        tenant.admin, tenant.member = tenant.machine("tenant_admin"), tenant.machine()
     sample = Sample(tenant)
-    path, body = sample.path(route), sample.body(route)
+    body, path = sample.body(route), sample.path(route)
     before = state(tenant)
 
     check_other_tenant(route, other, path, body, before)
@@ -67,7 +67,7 @@ def check_other_tenant(route, other, path, body, theirs):
     ours = ID.findall(json.dumps(body))
     for position, our_id in enumerate(ours + ID.findall(path)[1:]):
         own = Sample(other)
-        own_path, own_body = own.path(route), json.dumps(own.body(route))
+        own_body, own_path = json.dumps(own.body(route)), own.path(route)
         own_id = (ID.findall(own_body) + ID.findall(own_path)[1:])[position]
         response = other.admin.send(
             route.method, own_path.replace(own_id, our_id), json.loads(own_body.replace(own_id, our_id))

@@ -91,6 +91,13 @@ def list_sessions(user_id: str, page: PageRequest) -> Listing:
         return listing(sign_outs.list_sign_ins(ctx, user_id, page))
 
 
+@routes.deletes("/sessions")
+def end_all_sessions() -> None:
+    """Sign everyone in the tenant out. This takes an admin of the tenant."""
+    with changing() as ctx:
+        sign_outs.sign_out_everyone(ctx)
+
+
 @routes.deletes("/users/<user_id>/sessions")
 def end_sessions(user_id: str) -> None:
     """Sign a user out everywhere."""

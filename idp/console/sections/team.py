@@ -11,8 +11,8 @@ from idp.console.frame import asked_page, focus_id, place, show
 from idp.console.section import Entry, Finding, Heading, Section, Step, anywhere
 from idp.directory.models import User
 from idp.inputs.people import NewUser
-from idp.services import analytics, findings, primary_roles, profiles, rosters, users
-from idp.services.context import Change, Context
+from idp.services import analytics, findings, profiles, rosters, users
+from idp.services.context import Context
 from idp.storage.paging import Page, PageRequest
 from idp.web import forms
 from idp.web.pages import counted
@@ -52,13 +52,7 @@ def create() -> ResponseReturnValue:
     values = forms.read(
         NewUser, only=("email", "name", "password", "organizationId", "role"), unless_blank=["password"]
     )
-    role = values.pop("role", None)
-
-    def add(ctx: Change) -> User:
-        user = users.create(ctx, **values)
-        return primary_roles.update(ctx, user.id, role=role) if role else user
-
-    user = commit(add)
+    user = commit(lambda ctx: users.create(ctx, **values))
     return done(f"{user.label} is added.", "console.user.detail", user_id=user.id)
 
 

@@ -78,6 +78,7 @@ CALLS = {
     "PATCH /users/<user_id>": lambda s: {"role": s.role_id, "environmentIds": [s.environment_id]},
     "POST /users/<user_id>/reset-mfa": prepared(),
     "POST /users/<user_id>/merge": _duplicate,
+    "DELETE /sessions": prepared(_sign_in),
     "DELETE /users/<user_id>/sessions": prepared(_sign_in),
     "POST /users/<user_id>/roles": lambda s: {"roleId": s.role_id, "scopeId": s.scope_id},
     "DELETE /users/<user_id>/roles/<role_id>": prepared(lambda s: s.assignment_id),

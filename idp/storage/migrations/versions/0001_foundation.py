@@ -510,6 +510,7 @@ def upgrade() -> None:
         sa.Column("tenant_id", ID, nullable=False),
         sa.Column("user_id", ID, nullable=False),
         sa.Column("client_id", ID, nullable=False),
+        sa.Column("context_id", ID, nullable=False),
         sa.Column("scopes", sa.JSON(none_as_null=True), nullable=False),
         sa.ForeignKeyConstraint(
             ["tenant_id", "client_id"],
@@ -524,7 +525,7 @@ def upgrade() -> None:
             ondelete="CASCADE",
         ),
         sa.ForeignKeyConstraint(["tenant_id"], ["tenants.id"], name=op.f("fk_consents_tenant_id"), ondelete="CASCADE"),
-        sa.PrimaryKeyConstraint("tenant_id", "user_id", "client_id", name=op.f("pk_consents")),
+        sa.PrimaryKeyConstraint("tenant_id", "user_id", "client_id", "context_id", name=op.f("pk_consents")),
     )
     op.create_index(op.f("ix_consents_tenant_id_client_id"), "consents", ["tenant_id", "client_id"], unique=False)
     op.create_table(
