@@ -13,3 +13,8 @@ def touch_groups(uow: UnitOfWork, *members: Condition) -> None:
         found = uow.execute(select(Group.id, Group.source).where(among(Group.id, listing)))
         theirs = (id for id, source in found if source == DIRECTORY)
         uow.update(Principal, among(Principal.id, theirs), updated_at=uow.now)
+
+
+def remove(uow: UnitOfWork, *members: Condition) -> None:
+    touch_groups(uow, *members)
+    uow.delete(GroupMember, *members)

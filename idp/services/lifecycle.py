@@ -6,6 +6,7 @@ from idp.access.models import Assignment, Grant
 from idp.authn import passwords
 from idp.authn.models import ApiKey, Link
 from idp.authn.passwords import NewPassword
+from idp.connections import listings
 from idp.directory import accounts, tree
 from idp.directory.models import Group, GroupMember, Membership, Principal, User
 from idp.directory.places import Place
@@ -64,6 +65,7 @@ def erase(ctx: Change, principal: Principal) -> None:
     """Its assignments, grants, memberships and credentials go with it."""
     _end_credentials(ctx, principal, "removed")
     ctx.record(Event.USER_DELETED if isinstance(principal, User) else Event.SERVICE_ACCOUNT_DELETED, principal)
+    listings.touch_groups(ctx.uow, GroupMember.user_id == principal.id)
     ctx.uow.remove(principal)
 
 
@@ -83,7 +85,7 @@ def leave(ctx: Change, user: User, organization: Place) -> None:
     theirs = ctx.uow.find_all(Assignment, Assignment.principal_id == user.id, among(Assignment.scope_id, inside))
     assignments.remove(ctx, theirs)
     ctx.uow.delete(Grant, Grant.user_id == user.id, among(Grant.scope_id, inside))
-    ctx.uow.delete(GroupMember, GroupMember.user_id == user.id, GroupMember.group_id.in_(groups))
+    listings.remove(ctx.uow, GroupMember.user_id == user.id, GroupMember.group_id.in_(groups))
     ctx.uow.delete(
         Membership,
         Membership.user_id == user.id,

@@ -10,7 +10,7 @@ from idp.connections.request_log import Notes
 from idp.core.errors import Conflict, Forbidden, Invalid, NotFound
 from idp.core.text import domain_of, fold
 from idp.directory import accounts
-from idp.directory.models import Group, GroupMember, User
+from idp.directory.models import Group, User
 from idp.directory.places import Place
 from idp.events.audit import Party
 from idp.events.types import Event
@@ -101,8 +101,7 @@ def keep_out(ctx: Change, source: Source, link: DirectoryUser) -> None:
 def delete(ctx: Change, source: Source, link: DirectoryUser, notes: Notes) -> None:
     """The account goes too, unless it is more than this directory's. Then it is left as a deactivation leaves it."""
     home, user = home_of(ctx, source), ctx.uow.get(User, link.user_id, "user")
-    listed, others = standing.listings(user, [source.id]), standing.other_links(ctx, link)
-    listings.touch_groups(ctx.uow, listed)
+    others = standing.other_links(ctx, link)
     _record(ctx, Event.DIRECTORY_USER_UNLINKED, link, home, {"userName": link.user_name})
     if linking.may_take_over(ctx, home, user) and not others:
         lifecycle.erase(ctx, user)
@@ -112,7 +111,7 @@ def delete(ctx: Change, source: Source, link: DirectoryUser, notes: Notes) -> No
     standing.depart(ctx, home, link, user)
     if home.is_organization and all(home_id != home.id for _, home_id in others):
         standing.end_membership(ctx, home, user)  # or its roles here would return with the account
-    ctx.uow.delete(GroupMember, listed)
+    listings.remove(ctx.uow, standing.listings(user, [source.id]))
     ctx.uow.remove(link)
 
 

@@ -5,6 +5,7 @@ from sqlalchemy import Select, select
 from idp.access import holders
 from idp.access.models import Assignment, DefaultRole, Grant, PrimaryRole, Role
 from idp.access.permissions import ADMIN, SYSTEM_STRUCTURE
+from idp.connections import listings
 from idp.core import limits
 from idp.core.errors import Conflict, Forbidden, Invalid
 from idp.directory import tree
@@ -114,7 +115,7 @@ def _cut_ties(ctx: Change, inside: list[str], former_ancestors: set[str], their_
     groups_inside = select(Group.id).where(among(Group.home_id, inside))
     people_inside = select(Principal.id).where(among(Principal.home_id, inside))
     uow.delete(Grant, among(Grant.scope_id, inside), Grant.user_id.in_(their_people))
-    uow.delete(GroupMember, GroupMember.group_id.in_(groups_inside), GroupMember.user_id.in_(their_people))
+    listings.remove(uow, GroupMember.group_id.in_(groups_inside), GroupMember.user_id.in_(their_people))
     guests = (among(Membership.organization_id, inside), Membership.user_id.in_(their_people))
     ctx.revoke("sub", uow.all(select(Membership.user_id).where(*guests)))
     uow.delete(Membership, *guests)

@@ -206,6 +206,18 @@ def test_a_user_whom_an_admin_deletes_can_be_pushed_again(acme, directory):
     assert acme.api.refusal("POST", f"/groups/{group}/members", userId=directory.user(address)) == (409, "read_only")
 
 
+def test_a_groups_version_changes_when_an_admin_takes_a_member_away(acme, customer):
+    address, directory = new_address(customer.domain), customer.directory
+    acme.user(email=address)
+    guest, own = directory.user(address), directory.user()
+    path = f"/Groups/{directory.group(guest, own)}"
+    for removed in (f"/organizations/{customer.id}/members/{guest}", f"/users/{own}"):
+        before = directory.get(path)
+        acme.api.delete(removed)
+        after = directory.send("GET", path, headers={"If-None-Match": before["meta"]["version"]})
+        assert (after.status_code, len(after.json()["members"])) == (200, len(before["members"]) - 1)
+
+
 def test_deleting_a_directory_says_what_it_will_take_and_leaves_no_access(acme, customer):
     directory, path = customer.directory, f"/directories/{customer.directory.id}"
     addresses = [new_address(customer.domain) for _ in range(4)]
