@@ -73,7 +73,7 @@ def test_bodies(tenant, chunked):
 def test_nesting(tenant):
     deep_json, deep_xml = b"[" * 500_000 + b"]" * 500_000, b"<a>" * 100 + b"</a>" * 100
     check(tenant.api.http.post("/users", content=deep_json, headers=JSON), 400, "64")
-    check(tenant.directory.http.post("/Users", content=b"[" * 15 * MIB), 400, "64")
+    check(tenant.directory.http.post("/Users", content=b"[" * MIB), 400, "64")
     check(tenant.api.http.put(f"{tenant.provider.path}/metadata", content=deep_xml), 422, "64")
 
 
