@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: run test test-install test-faults fuzz check format
+.PHONY: run test test-install test-faults fuzz bench check format
 
 # Pass options as in: make run ARGS="--port 9000 --workers 2"
 run: .venv/.run
@@ -21,6 +21,10 @@ test-faults: .venv/.dev
 
 fuzz: .venv/.dev
 	$(BIN)/pytest --numprocesses auto -m fuzz $(ARGS)
+
+# Pass options as in: make bench ARGS="--only tokens --database sqlite"
+bench: .venv/.dev tests/peers/node_modules/.installed
+	tests/with-postgres $(BIN)/python -m benchmarks $(ARGS)
 
 check: .venv/.dev
 	$(BIN)/ruff format --check .

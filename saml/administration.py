@@ -8,7 +8,7 @@ from typing import Any
 
 from idp.access.permissions import Can
 from idp.connections.sso import Connection
-from idp.core import clock, outbound
+from idp.core import capacity, clock, outbound
 from idp.core.errors import Invalid
 from idp.services import connection_keys, connections
 from idp.services.connections import Metadata
@@ -66,7 +66,8 @@ def _settings(fields: dict[str, Any], connection: Connection | None) -> dict[str
 
 def _fetch(runtime: Runtime, url: str, entity_id: str | None) -> Metadata:
     try:
-        answer = outbound.request("GET", url, runtime.config.outbound_allow, max_bytes=metadata.LIMIT)
+        with capacity.CALLING_OUT:
+            answer = outbound.request("GET", url, runtime.config.outbound_allow, max_bytes=metadata.LIMIT)
     except outbound.OutboundError as error:
         raise _unusable(str(error)) from None
     if answer.status != 200:

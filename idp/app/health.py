@@ -18,8 +18,6 @@ from idp.web import current, errors
 from idp.web.guards import Guard, public
 
 blueprint = Blueprint("health", __name__)
-blueprint.before_app_request(admission.enter_room)
-blueprint.teardown_app_request(admission.leave_room)
 
 _METHODS = frozenset(("GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"))
 _ARRIVED = "rolecall.arrived"

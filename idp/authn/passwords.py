@@ -12,8 +12,9 @@ from argon2.exceptions import VerificationError
 from idp.authn.models import Password
 from idp.core import capacity
 from idp.core.errors import Invalid
+from idp.core.secrets import digest
 from idp.storage.unit_of_work import UnitOfWork
-from idp.tenants.settings import PasswordPolicy
+from idp.tenants.registry import Tenant
 
 MAX_LENGTH = 256
 # OWASP's first choice of parameters: 19 MiB, two passes, one lane.
@@ -34,6 +35,8 @@ class NewPassword:
     argon2_hash: str = field(repr=False)
     length: int
     is_common: bool
+    #: Lets the policy tell whether its letters are just the name of the service.
+    letters_digest: str = field(repr=False)
 
 
 def prepare(password: str) -> NewPassword:
@@ -44,13 +47,14 @@ def prepare(password: str) -> NewPassword:
         raise Invalid(f"Enter a password of at most {MAX_LENGTH} characters.", field="password")
     with hashing_slots:
         is_common = zxcvbn(password[:_LONGEST_SCORED])["score"] < _LEAST_STRENGTH
-        return NewPassword(_hash(password), len(password), is_common)
+        return NewPassword(_hash(password), len(password), is_common, _digest_of_letters(password))
 
 
-def check_policy(password: NewPassword, policy: PasswordPolicy) -> None:
+def check_policy(password: NewPassword, tenant: Tenant) -> None:
+    policy, context = tenant.settings.password_policy, ("rolecall", tenant.slug, tenant.name, tenant.display_name)
     if password.length < policy.min_length:
         raise Invalid(f"Use at least {policy.min_length} characters.", field="password")
-    if policy.reject_common and password.is_common:
+    if policy.reject_common and (password.is_common or password.letters_digest in map(_digest_of_letters, context)):
         raise Invalid("This password is too easy to guess. Try a few unrelated words.", field="password")
 
 
@@ -80,6 +84,10 @@ def _decoy() -> str:
 
 def _hash(password: str) -> str:
     return _HASHERS.submit(_HASHER.hash, password).result()
+
+
+def _digest_of_letters(text: str) -> str:
+    return digest("".join(filter(str.isalpha, text.lower())) or text)
 
 
 def _normalized(password: str) -> str:

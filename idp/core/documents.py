@@ -6,14 +6,18 @@ from collections.abc import Mapping
 from typing import Any
 
 from idp.core import limits, text
-from idp.core.errors import Unreadable
+from idp.core.errors import TooLarge, Unreadable
 
 _TOO_DEEP = f"The JSON is nested more than {limits.NESTING} levels deep, which is the limit."
 
 
 def parse_json(data: bytes) -> Any:
+    source = text.decode(data)
+    # Counted before parsing, because tiny values take twenty times their size in memory.
+    if sum(map(source.count, "{[,")) > limits.JSON_VALUES:
+        raise TooLarge(f"The JSON has more than {limits.JSON_VALUES:,} values, which is the limit.")
     try:
-        document = json.loads(text.decode(data))
+        document = json.loads(source)
     except json.JSONDecodeError as error:
         raise Unreadable(f"The body is not JSON: {error.msg} at line {error.lineno}, column {error.colno}.") from None
     except RecursionError:

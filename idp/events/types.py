@@ -9,6 +9,7 @@ class Event(StrEnum):
     TENANT_DELETED = "tenant.deleted"
     TENANT_ADMIN_MISSING = "tenant.admin_missing"
     TENANT_RECOVERED = "tenant.recovered"
+    TENANT_RESTORED = "tenant.restored"
     SETTINGS_UPDATED = "settings.updated"
     KEYS_ROTATED = "keys.rotated"
 

@@ -68,7 +68,7 @@ def accept(ctx: Change, secret: str, name: str, password: NewPassword | None) ->
 def _store_password(ctx: Change, user: User, password: NewPassword | None) -> None:
     if password is None:
         raise Invalid("Choose a password.", field="password")
-    passwords.check_policy(password, ctx.tenant.settings.password_policy)
+    passwords.check_policy(password, ctx.tenant)
     passwords.store(ctx.uow, user.id, password)
 
 

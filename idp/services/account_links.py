@@ -56,7 +56,7 @@ def set_password(ctx: Change, secret: str, password: NewPassword) -> User:
     """Never skips or clears the second factor."""
     user, _ = owner_of_password_link(ctx, secret)
     links.consume(ctx.uow, secret, *_PASSWORD_PURPOSES)
-    passwords.check_policy(password, ctx.tenant.settings.password_policy)
+    passwords.check_policy(password, ctx.tenant)
     lifecycle.set_password(ctx, user, password)
     return user
 

@@ -136,7 +136,7 @@ def _begin_new_history(connection: Connection, heading: Heading) -> None:
             registry.expire_caches(uow)
             target, after = Party("tenant", tenant.id, tenant.name), {"restoredTo": heading.taken_at}
             audit.record(
-                uow, Event.TENANT_UPDATED, actor=COMMAND_LINE.party, target=target, origin=Origin(), after=after
+                uow, Event.TENANT_RESTORED, actor=COMMAND_LINE.party, target=target, origin=Origin(), after=after
             )
 
 

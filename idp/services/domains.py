@@ -5,7 +5,7 @@ import secrets
 from sqlalchemy import select
 
 from idp.access.permissions import Can
-from idp.core import dns_records
+from idp.core import capacity, dns_records
 from idp.core.errors import Conflict, Invalid, missing
 from idp.directory.models import Domain, User
 from idp.directory.places import Place
@@ -51,7 +51,10 @@ def get(ctx: Context, organization: Place, reference: str) -> Domain:
 
 def look_up(runtime: Runtime, domain: Domain) -> list[str]:
     """Asks DNS, so call it outside any transaction, and give what it found to `verify`."""
-    return [] if domain.verified_at else dns_records.texts(domain.record_name, runtime.config.dns_server)
+    if domain.verified_at:
+        return []
+    with capacity.CALLING_OUT:
+        return dns_records.texts(domain.record_name, runtime.config.dns_server)
 
 
 def verify(ctx: Change, organization: Place, domain_id: str, records: list[str]) -> Domain:

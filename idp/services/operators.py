@@ -67,7 +67,7 @@ def check_first_run_link(ctx: Context, secret: str) -> None:
 def set_up_in_browser(ctx: Change, secret: str, email: str, name: str, password: NewPassword) -> User:
     check_first_run_link(ctx, secret)
     links.consume(ctx.uow, secret, Purpose.FIRST_OPERATOR)
-    passwords.check_policy(password, ctx.tenant.settings.password_policy)
+    passwords.check_policy(password, ctx.tenant)
     user = _first_operator(ctx, email, name)
     passwords.store(ctx.uow, user.id, password)
     return user

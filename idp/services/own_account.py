@@ -46,7 +46,7 @@ def rename(ctx: Context, name: str) -> None:
 
 def change_password(runtime: Runtime, tenant: Tenant, caller: Caller, current: str, new: NewPassword) -> None:
     """Signs out every other browser."""
-    passwords.check_policy(new, tenant.settings.password_policy)
+    passwords.check_policy(new, tenant)
     with recording(runtime, tenant, caller) as ctx:
         confinement.require_owner(ctx)
         user = me(ctx)

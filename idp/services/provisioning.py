@@ -189,7 +189,7 @@ def _set_password(ctx: Change, home: Place, user: User, person: Person, notes: N
         notes.add("Ignored the password, because the account belongs or has access outside this organization.")
         return
     try:
-        passwords.check_policy(person.password, ctx.tenant.settings.password_policy)
+        passwords.check_policy(person.password, ctx.tenant)
     except Invalid as refusal:
         if person.active:
             raise Invalid(f"The password doesn't meet the password policy. {refusal.detail}") from None

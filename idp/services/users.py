@@ -72,7 +72,7 @@ def create(
         primary_roles.update(ctx, user.id, **primary_role)
     if password:
         guards.check_acting_as(ctx, user)
-        passwords.check_policy(password, ctx.tenant.settings.password_policy)
+        passwords.check_policy(password, ctx.tenant)
         passwords.store(ctx.uow, user.id, password)
     return user
 
@@ -104,7 +104,7 @@ def update(
         _change_address(ctx, user, address, None if email_verified is UNSET else email_verified)
     if password is not UNSET:
         guards.check_acting_as(ctx, user)
-        passwords.check_policy(password, ctx.tenant.settings.password_policy)
+        passwords.check_policy(password, ctx.tenant)
         lifecycle.set_password(ctx, user, password)
     if differs(active, user.active):
         set_active(ctx, user, not user.active)

@@ -53,7 +53,13 @@ def test_asking_for_a_reset_does_not_tell_whether_the_account_exists(tenant):
 
 
 @pytest.mark.parametrize(
-    ("password", "cause"), [("sh0rt-&-odd", "at least 12"), ("password1234", "too easy"), ("x" * 300, "at most 256")]
+    ("password", "cause"),
+    [
+        ("sh0rt-&-odd", "at least 12"),
+        ("password1234", "too easy"),
+        ("ACME-8391-2755!", "too easy"),
+        ("x" * 300, "at most 256"),
+    ],
 )
 def test_a_weak_password_is_refused_and_the_link_lives_on(tenant, password, cause):
     person = tenant.person()

@@ -129,5 +129,5 @@ def test_a_restore_starts_a_new_history_and_revives_no_sign_in_or_link(live, tmp
     assert error_of(late.call("/token", grant_type="client_credentials")) == (401, "invalid_client")
     assert error_of(application.try_refresh(live.tokens)) == (400, "invalid_grant")
     assert tenant.browser().get(link).status == 404
-    assert "restoredTo" in tenant.events("tenant.updated")[-1]["after"]
+    assert "restoredTo" in tenant.events("tenant.restored")[-1]["after"]
     assert application.claims(application.sign_in(live.person))["sub"] == live.person.id

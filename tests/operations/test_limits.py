@@ -101,6 +101,12 @@ def test_pages_batches_and_bulks(tenant):
     check(tenant.directory.send("POST", "/Bulk", bulk), 413, "1000")
 
 
+def test_a_scim_body_of_countless_tiny_values(tenant):
+    """It is within 16 MiB, and would be twenty times that once parsed."""
+    body = b'{"Operations":[' + b"{}," * 5 * MIB + b"{}]}"
+    check(tenant.directory.http.post("/Bulk", content=body), 413, "1,500,000")
+
+
 def test_the_depth_of_the_scope_tree(tenant):
     parent = None
     for level in range(16):
