@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: run test test-install test-faults fuzz bench check format
+.PHONY: run test test-slow test-install test-faults fuzz bench check format
 
 # Pass options as in: make run ARGS="--port 9000 --workers 2"
 run: .venv/.run
@@ -10,6 +10,10 @@ run: .venv/.run
 
 test: .venv/.dev tests/peers/node_modules/.installed
 	$(BIN)/pytest --numprocesses auto --dist loadfile $(ARGS)
+
+# What would take `make test` past five minutes: most Chromium journeys, and the outside checkers.
+test-slow: .venv/.dev tests/peers/node_modules/.installed
+	$(BIN)/pytest --numprocesses auto --dist loadfile -m slow $(ARGS)
 
 # The whole path again, from a built wheel, from a git URL and from a fresh clone. It uses the last commit.
 test-install: .venv/.dev tests/peers/node_modules/.installed
