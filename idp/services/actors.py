@@ -1,5 +1,6 @@
 """Turns a caller into the authority that it has in one tenant."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from datetime import datetime
 
@@ -41,11 +42,23 @@ def authority_of(runtime: Runtime, uow: UnitOfWork, tenant: Tenant, rules: Ruleb
 
 
 def _at_home(uow: UnitOfWork, tenant: Tenant, rules: Rulebook, caller: Caller) -> Authority:
-    caller_id = caller.id or ""
-    facts = loading.load_facts(uow, tenant, rules, [caller_id], filter(None, [caller.limits.organization_id]))
-    owner = facts.subjects.get(caller_id, Subject(caller_id, (), active=False))
+    return with_facts(uow, tenant, rules, caller, (), ())[0]
+
+
+def with_facts(
+    uow: UnitOfWork,
+    tenant: Tenant,
+    rules: Rulebook,
+    caller: Caller,
+    principal_ids: Iterable[str],
+    scope_ids: Iterable[str],
+) -> tuple[Authority, loading.Facts]:
+    """The authority of one of the tenant's own principals, and from the same reads the facts about others."""
+    caller_id, limited_to = caller.id or "", filter(None, [caller.limits.organization_id])
+    facts = loading.load_facts(uow, tenant, rules, [caller_id, *principal_ids], [*limited_to, *scope_ids])
+    owner = facts.subjects.get(caller_id) or Subject(caller_id, (), active=False)
     subject, root = loading.limited(owner, caller.limits, rules, facts.places), facts.places[tenant.id]
-    return Authority(uow, rules, subject, root, _system_permissions(subject, rules, root, uow.now))
+    return Authority(uow, rules, subject, root, _system_permissions(subject, rules, root, uow.now)), facts
 
 
 def _system_permissions(subject: Subject, rules: Rulebook, root: Place, now: datetime) -> frozenset[str]:

@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
-from functools import cached_property
 
 from sqlalchemy import select
 
@@ -13,6 +12,7 @@ from idp.access.permissions import ADMIN, Permission
 from idp.access.rulebook import Rulebook
 from idp.access.subjects import Subject
 from idp.core.errors import Forbidden, missing
+from idp.core.lazy import lazy
 from idp.directory import accounts, tree
 from idp.directory.boundaries import USER_MANAGEMENT, Level
 from idp.directory.models import Principal
@@ -105,7 +105,7 @@ class Authority:
                     return True
         return False
 
-    @cached_property
+    @lazy
     def _own_places(self) -> Iterable[str]:
         home = self._uow.all(select(Principal.home_id).where(Principal.id == self.subject.id))
         return {*home, *accounts.organization_ids(self._uow, self.subject.id)}
@@ -114,7 +114,7 @@ class Authority:
         last_moment = max((until or _FOREVER) - timedelta(microseconds=1), self._uow.now)
         return engine.decide(self._while_signing_in, permission, self._judged_at(place), last_moment, {}).allowed
 
-    @cached_property
+    @lazy
     def _while_signing_in(self) -> Subject:
         """An SSO group's lapse is put off by every sign-in, so it is not an end date."""
         live = (holding for holding in self.subject.holdings if holding.lasts_until(self._uow.now))

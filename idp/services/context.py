@@ -74,6 +74,15 @@ class Context:
     def facts(self, principal_ids: Iterable[str], scope_ids: Iterable[str] = ()) -> loading.Facts:
         return loading.load_facts(self.uow, self.tenant, self.rules, principal_ids, scope_ids)
 
+    def facts_and_authority(self, principal_ids: Iterable[str], scope_ids: Iterable[str]) -> loading.Facts:
+        """`facts`, which may hold the caller's too: the same reads then settle `authority`."""
+        if "authority" in vars(self) or not self.is_caller(self.caller.id or ""):
+            return self.facts(principal_ids, scope_ids)
+        self.authority, facts = actors.with_facts(
+            self.uow, self.tenant, self.rules, self.caller, principal_ids, scope_ids
+        )
+        return facts
+
     def is_caller(self, principal_id: str) -> bool:
         return self.caller.is_principal and (self.caller.tenant_id, self.caller.id) == (self.tenant.id, principal_id)
 

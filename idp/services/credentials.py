@@ -3,28 +3,42 @@
 from dataclasses import dataclass
 from datetime import timedelta
 
-from sqlalchemy import ColumnElement, and_, or_
+from sqlalchemy import bindparam, or_, select
 
 from idp.access.subjects import Limits
 from idp.applications import signing
 from idp.authn import sign_ins
 from idp.authn.models import ApiKey, SignIn
-from idp.core import secrets
+from idp.core import clock, secrets
 from idp.core.errors import Forbidden, Unauthenticated
-from idp.directory.models import User
-from idp.events.audit import Origin
-from idp.services import principals, token_checks
+from idp.directory.models import Principal, User
+from idp.events.audit import Origin, Party
+from idp.services import token_checks
 from idp.services.callers import Caller, anonymous, party_of
-from idp.services.context import Context
 from idp.services.runtime import Runtime
 from idp.services.transactions import reading, recording
+from idp.storage.hot_reads import Prepared
 from idp.storage.unit_of_work import UnitOfWork
-from idp.tenants.models import SigningKey
+from idp.tenants import registry
+from idp.tenants.models import SigningKey, TenantRow
 from idp.tenants.registry import Tenant
 
 #: How long after signing in someone may change their credentials without doing it again.
 RECENT = timedelta(minutes=10)
 _TOUCH_EVERY = timedelta(seconds=30)
+
+_keys, _owners, _users = ApiKey.__table__.c, Principal.__table__.c, User.__table__.c
+_LIVE_KEY = Prepared(
+    select(*registry.COLUMNS)
+    .add_columns(_keys.owner_id, _owners.kind, _owners.name.label("owner_name"), _users.email, _keys.expires_at)
+    .add_columns(_keys.permissions, _keys.organization_id, _keys.tenant_roles, _keys.fence_id)
+    .select_from(ApiKey.__table__.join(Principal.__table__).outerjoin(User.__table__))
+    .where(_keys.digest == bindparam("digest"), _owners.active, TenantRow.id == _keys.tenant_id)
+    .where(*(or_(end.is_(None), end > bindparam("now")) for end in (_keys.expires_at, _keys.lapses_at)))
+)
+_SIGNER = Prepared(
+    select(*registry.COLUMNS).where(SigningKey.id == bindparam("key_id"), TenantRow.id == SigningKey.tenant_id)
+)
 
 
 @dataclass(frozen=True)
@@ -60,18 +74,10 @@ def from_cookie(runtime: Runtime, tenant: Tenant, secret: str, origin: Origin) -
 
 def from_bearer(runtime: Runtime, secret: str, origin: Origin) -> tuple[Tenant, Caller]:
     """Takes an API key, or an access token from a client with `apiAccess`. Returns the credential's tenant."""
-    is_key = secret.startswith(secrets.SecretKind.API_KEY)
-    tenant_id = (
-        runtime.database.tenant_of(ApiKey, ApiKey.digest == secrets.digest(secret))
-        if is_key
-        else runtime.database.tenant_of(SigningKey, SigningKey.id == signing.key_id(secret))
-    )
-    if tenant := tenant_id and runtime.find_tenant(tenant_id):
-        with reading(runtime, tenant, anonymous(origin)) as ctx:
-            caller = _from_key(ctx, secret) if is_key else _from_token(ctx, secret)
-        if caller:
-            check_admitted(tenant, origin)
-            return tenant, caller
+    find = _from_key if secret.startswith(secrets.SecretKind.API_KEY) else _from_token
+    if found := find(runtime, secret, origin):
+        check_admitted(found[0], origin)
+        return found
     raise Unauthenticated(
         "The credential is not valid. Send a current API key, or an access token from a client with apiAccess.",
         code="invalid_token",
@@ -88,34 +94,36 @@ def check_admitted(tenant: Tenant, origin: Origin) -> None:
         )
 
 
-def _from_key(ctx: Context, secret: str) -> Caller | None:
-    key = ctx.uow.find(ApiKey, ApiKey.digest == secrets.digest(secret), _key_is_live(ctx.uow))
-    owner = principals.by_id(ctx, [key.owner_id]).get(key.owner_id) if key else None
-    if key is None or owner is None or not owner.active:
+def _from_key(runtime: Runtime, secret: str, origin: Origin) -> tuple[Tenant, Caller] | None:
+    digest = secrets.digest(secret)
+    rows = runtime.database.look_up(_LIVE_KEY, digest=digest, now=clock.now())
+    if not rows:
         return None
-    listed = None if key.permissions is None else tuple(key.permissions)
+    key, tenant = rows[0], Tenant(*rows[0][: len(registry.COLUMNS)])
 
     def is_unchanged(uow: UnitOfWork) -> bool:
-        again = uow.find(ApiKey, ApiKey.id == key.id, _key_is_live(uow))
-        return again is not None and again.permissions == key.permissions
+        return any(again.permissions == key.permissions for again in uow.fetch(_LIVE_KEY, digest=digest, now=uow.now))
 
+    listed = None if key.permissions is None else tuple(key.permissions)
     limits = Limits(listed, key.organization_id, key.tenant_roles, key.fence_id)
-    return Caller(party_of(owner), ctx.caller.origin, ctx.tenant.id, limits, key.expires_at, is_current=is_unchanged)
+    owner = Party(key.kind, key.owner_id, key.email or key.owner_name)
+    return tenant, Caller(owner, origin, tenant.id, limits, key.expires_at, is_current=is_unchanged)
 
 
-def _from_token(ctx: Context, secret: str) -> Caller | None:
-    token = token_checks.check_access_token(ctx, secret)
-    if token is None or not token.client.api_access or ctx.runtime.config.api_url not in token.audiences:
+def _from_token(runtime: Runtime, secret: str, origin: Origin) -> tuple[Tenant, Caller] | None:
+    rows = runtime.database.look_up(_SIGNER, key_id=signing.key_id(secret))
+    if not rows:
         return None
-    return Caller(
+    tenant = Tenant(*rows[0])
+    with reading(runtime, tenant, anonymous(origin)) as ctx:
+        token = token_checks.check_access_token(ctx, secret)
+    if token is None or not token.client.api_access or runtime.config.api_url not in token.audiences:
+        return None
+    return tenant, Caller(
         party_of(token.principal),
-        ctx.caller.origin,
-        ctx.tenant.id,
+        origin,
+        tenant.id,
         token.limits,
         sign_in_id=token.claims.get("sid"),
         is_current=lambda uow: token_checks.is_unrevoked(uow, token.claims),
     )
-
-
-def _key_is_live(uow: UnitOfWork) -> ColumnElement[bool]:
-    return and_(*(or_(end.is_(None), end > uow.now) for end in (ApiKey.expires_at, ApiKey.lapses_at)))

@@ -16,6 +16,7 @@ from idp.services.callers import Caller
 from idp.services.context import Context
 from idp.services.runtime import Runtime
 from idp.storage.database import Database
+from idp.storage.hot_reads import Prepared
 from idp.storage.unit_of_work import THIS_TENANT, UnitOfWork
 from idp.tenants.registry import Tenant
 
@@ -32,15 +33,18 @@ _LIVE_TOKENS = select(
     DirectoryToken.directory_id == Directory.id,
     or_(DirectoryToken.expires_at.is_(None), DirectoryToken.expires_at > bindparam("now")),
 )
-_BY_TOKEN = _LIVE_TOKENS.where(DirectoryToken.digest == bindparam("digest"))
-_BY_EITHER = union_all(
-    _BY_TOKEN,
-    _LIVE_TOKENS.where(
-        DirectoryAccessToken.tenant_id == THIS_TENANT,
-        DirectoryAccessToken.digest == bindparam("digest"),
-        DirectoryAccessToken.token_id == DirectoryToken.id,
-        DirectoryAccessToken.expires_at > bindparam("now"),
-    ),
+_WITH_DIGEST = _LIVE_TOKENS.where(DirectoryToken.digest == bindparam("digest"))
+_BY_TOKEN = Prepared(_WITH_DIGEST)
+_BY_EITHER = Prepared(
+    union_all(
+        _WITH_DIGEST,
+        _LIVE_TOKENS.where(
+            DirectoryAccessToken.tenant_id == THIS_TENANT,
+            DirectoryAccessToken.digest == bindparam("digest"),
+            DirectoryAccessToken.token_id == DirectoryToken.id,
+            DirectoryAccessToken.expires_at > bindparam("now"),
+        ),
+    )
 )
 
 

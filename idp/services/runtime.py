@@ -31,8 +31,7 @@ class Runtime:
     outbox_filled: threading.Event = field(default_factory=threading.Event)
 
     def find_tenant(self, reference: str) -> Tenant | None:
-        with self.database.connect() as connection:
-            return registry.find(connection, reference)
+        return registry.look_up(self.database, reference)
 
 
 def open_runtime(config: Config) -> Runtime:

@@ -49,7 +49,7 @@ class Subjects:
         names = {who.id for who in others if who.type == USER}
         like_ours = {name for name in names if name.lower() in self._ids}
         self._add_external_ids(names - like_ours)
-        facts = ctx.facts(self._ids, scope_ids)
+        facts = ctx.facts_and_authority(self._ids, scope_ids)
         # An external id may look like one of ours. That costs a second round, which our own ids are spared.
         users = {id for id, subject in facts.subjects.items() if subject.kind == USER}
         if self._add_external_ids({name for name in like_ours if name.lower() not in users}):
