@@ -1,0 +1,1 @@
+"""The rows of the table. Each takes the stage, checks the answers that it times, and yields its results."""

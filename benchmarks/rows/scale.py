@@ -1,0 +1,67 @@
+import re
+from pathlib import Path
+from time import perf_counter
+
+from benchmarks import load
+from benchmarks.results import Result, slower
+
+#: The name of each step of a site, with its title and how often it is timed.
+_STEPS = {
+    "get_token": ("token", 300),
+    "decide": ("decision", 500),
+    "look_up": ("SCIM look-up", 150),
+    "create": ("SCIM create", 100),
+    "list_users": ("page of users", 40),
+}
+_WARM_UP_SECONDS, _SOAK_SECONDS = 8, 16
+#: What the allocator may take or give back while nothing leaks.
+_NOISE = 1.02
+
+
+def growth(stage):
+    sites = (stage.large, stage.small)
+    for name, (title, count) in _STEPS.items():
+        large, small = load.times([(site.port, getattr(site, name)) for site in sites], count)
+        yield slower(f"Growth to {stage.large.size.users:,} users: {title}", large, small, 1.3)
+
+
+def memory(stage):
+    """This comes before the other rows on the large data set, so that the server is still idle."""
+    site = stage.large
+    idle = _megabytes(site.process.pid)
+    yield Result("Memory, idle", f"{idle:.0f} MB", "≤ 150 MB", idle <= 150)
+    warm, soak = _under_load(site, _WARM_UP_SECONDS), _under_load(site, _SOAK_SECONDS)
+    most = max(*warm, *soak)
+    yield Result("Memory, under load on the large data set", f"{most:.0f} MB", "≤ 250 MB", most <= 250)
+    figures = f"{warm[-1]:.0f} MB to {soak[-1]:.0f} MB"
+    yield Result(f"Memory, over a further {_SOAK_SECONDS} s", figures, "No growth (2%)", soak[-1] <= warm[-1] * _NOISE)
+
+
+def _under_load(site, seconds):
+    """The memory after each round of all the steps, on all connections at once."""
+
+    def mix(connection, _):
+        for name, (_, count) in _STEPS.items():
+            for _ in range(count // 40):
+                getattr(site, name)(connection)
+
+    samples, end = [], perf_counter() + seconds
+    while perf_counter() < end:
+        load.rate_of(site.port, mix, load.CONNECTIONS)
+        samples.append(_megabytes(site.process.pid))
+    return samples
+
+
+def _megabytes(pid):
+    """Of a process and all below it. A page that they share counts once, and one shared with others counts whole."""
+    processes = [Path(f"/proc/{pid}")]
+    for process in processes:
+        children = (child for task in process.glob("task/*/children") for child in task.read_text().split())
+        processes += (Path(f"/proc/{child}") for child in children)
+    sizes = [_kilobytes(process) for process in processes]
+    files = max(size["Rss"] - size["Anonymous"] for size in sizes)
+    return (files + sum(size["Pss_Anon"] for size in sizes)) * 1024 / 1e6
+
+
+def _kilobytes(process):
+    return {name: int(size) for name, size in re.findall(r"(\w+): +(\d+) kB", (process / "smaps_rollup").read_text())}
