@@ -1,5 +1,7 @@
 """Figures, their targets, and the table that shows both."""
 
+# ruff: noqa: RUF001
+
 from dataclasses import dataclass
 
 

@@ -11,6 +11,7 @@ from pathlib import Path
 from benchmarks.dataset import LARGE, SMALL
 from benchmarks.load import HOST
 from benchmarks.site import Site
+from idp.core import capacity
 from tests.support import databases, servers
 
 ROOT = Path(__file__).parent.parent
@@ -50,7 +51,7 @@ class Stage(ExitStack):
     def start_on_granian(self, module):
         """With as many threads as Rolecall lets run at once."""
         port = servers.free_port()
-        options = f"--interface wsgi --no-ws --host {HOST} --port {port} --blocking-threads 8"
+        options = f"--interface wsgi --no-ws --host {HOST} --port {port} --blocking-threads {capacity.REQUESTS.count}"
         return self.start([sys.executable, "-m", "granian", *options.split(), f"benchmarks.peers.{module}:app"], port)
 
     def _site(self, size):

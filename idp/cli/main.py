@@ -1,5 +1,6 @@
 """Finds the commands, and turns a refusal into a message and an exit code."""
 
+import gc
 import importlib
 import pkgutil
 from typing import Any
@@ -22,6 +23,7 @@ class _Rolecall(click.Group):
 @click.version_option(package_name="rolecall", prog_name="rolecall")
 def main() -> None:
     """Rolecall: from a customer's directory to the permissions in a token."""
+    gc.freeze()  # what is imported stays, so the collector can skip it, and forked workers go on sharing its pages
 
 
 for _module in pkgutil.iter_modules(commands.__path__):

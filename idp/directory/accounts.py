@@ -1,10 +1,18 @@
 """Users' addresses and memberships."""
 
-from sqlalchemy import select
+from sqlalchemy import bindparam, select
 
 from idp.core.text import domain_of, fold
 from idp.directory.models import Domain, Membership, User
-from idp.storage.unit_of_work import UnitOfWork
+from idp.storage.hot_reads import Prepared
+from idp.storage.unit_of_work import THIS_TENANT, UnitOfWork
+
+_users = User.__table__.c
+_CARRIERS = Prepared(
+    select(_users.id, _users.email_verified).where(
+        _users.tenant_id == THIS_TENANT, _users.email_key == bindparam("key")
+    )
+)
 
 
 def claimant(uow: UnitOfWork, address: str) -> User | None:
@@ -30,8 +38,12 @@ def owns_domain(uow: UnitOfWork, organization_id: str, address: str) -> bool:
 
 def set_address(uow: UnitOfWork, user: User, address: str | None, *, vouched: bool) -> None:
     """The address is claimed if someone who may has vouched for it, and no other account has claimed it."""
-    claimed = vouched and address is not None and claimant(uow, address) in (None, user)
+    claimed = vouched and address is not None and not _is_anothers(uow, address, user)
     user.email, user.email_key, user.email_verified = address, address and fold(address), claimed
+
+
+def _is_anothers(uow: UnitOfWork, address: str, user: User) -> bool:
+    return any(is_claimed and id != user.id for id, is_claimed in uow.fetch(_CARRIERS, key=fold(address)))
 
 
 def organization_ids(uow: UnitOfWork, user_id: str) -> list[str]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from sqlalchemy import CTE, ColumnElement, Integer, bindparam, literal_column, select
+from sqlalchemy import CTE, ColumnElement, Integer, bindparam, select
 
 from idp.directory.models import Scope
 from idp.directory.places import ORGANIZATION
@@ -35,12 +35,10 @@ _owners = _by_slug.correlate(None).union(select(_scopes.id).where(_IN_TENANT, am
 _owned = _descent(_scopes.id.in_(_owners), _scopes.type != ORGANIZATION).c
 _OWNED = Prepared(select(_owned.id).where(among(_owned.type, _TYPES), among(_owned.key, _KEYS)))
 
-# Given the bare id, SQLite saves the sort by walking all of the tenant's scopes in order.
-_id = _scopes.id.concat(literal_column("''")).label("id")
-_OF_TYPE = select(_id).where(_IN_TENANT, _scopes.type == bindparam("type"), _id > bindparam("after"))
+_OF_TYPE = select(_scopes.id).where(_IN_TENANT, _scopes.type == bindparam("type"), _scopes.id > bindparam("after"))
 _under = _descent(among(_scopes.id, _IDS)).c
 _UNDER = select(_under.id).where(_under.type == bindparam("type"), _under.id > bindparam("after"))
-_PAGE_ANYWHERE = _OF_TYPE.order_by(_id).limit(_LIMIT)
+_PAGE_ANYWHERE = _OF_TYPE.order_by(_scopes.id).limit(_LIMIT)
 _PAGE_UNDER = _UNDER.order_by(_under.id).limit(_LIMIT)
 _PAGE_UNDER_OR_SHARED = _UNDER.union(_OF_TYPE.where(_scopes.shared)).order_by("id").limit(_LIMIT)
 

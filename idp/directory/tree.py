@@ -1,8 +1,11 @@
 """Reads the scope tree, in a fixed number of queries however deep or wide it is."""
 
-from collections.abc import Collection, Iterable
+import json
+from collections.abc import Collection, Iterable, Mapping
+from functools import lru_cache
+from typing import Any
 
-from sqlalchemy import CTE, ColumnElement, Select, select
+from sqlalchemy import CTE, ColumnElement, Select, Text, cast, select
 
 from idp.core.errors import missing
 from idp.core.ids import looks_like_id
@@ -21,8 +24,10 @@ def _ancestry() -> Select[*tuple[object, ...]]:
     start = select(_scopes.id, _scopes.parent_id).where(_IN_TENANT, among(_scopes.id, list_parameter("ids")))
     found = start.cte("ancestry", recursive=True)
     found = found.union(select(_scopes.id, _scopes.parent_id).where(_IN_TENANT, _scopes.id == found.c.parent_id))
-    columns = ("id", "parent_id", "type", "key", "name", "shared", "archived", "policy")
-    return select(*(_scopes[name] for name in columns)).where(_IN_TENANT, _scopes.id.in_(select(found.c.id)))
+    columns = ("id", "parent_id", "type", "key", "name", "shared", "archived")
+    return select(*(_scopes[name] for name in columns), cast(_scopes.policy, Text).label("policy")).where(
+        _IN_TENANT, _scopes.id.in_(select(found.c.id))
+    )
 
 
 def _descent(*conditions: ColumnElement[bool]) -> CTE:
@@ -40,16 +45,23 @@ def load(uow: UnitOfWork, scope_ids: Iterable[str]) -> dict[str, Place]:
     """The places with these ids, and all of their ancestors. Unknown ids are left out."""
     rows = {row.id: row for row in uow.fetch(_ANCESTRY, ids=list(set(scope_ids)))}
     places: dict[str, Place] = {}
+    for scope_id in rows:
+        _build(scope_id, rows, places)
+    return places
 
-    def build(scope_id: str) -> Place:
-        if scope_id not in places:
-            _, parent_id, type_, key, name, shared, archived, policy = rows[scope_id]
-            policies = {side: Policy(classes) for side, classes in (policy or {}).items()}
-            parent = build(parent_id) if parent_id else None
-            places[scope_id] = Place(scope_id, parent, type_, key, name, shared, archived, policies)
-        return places[scope_id]
 
-    return {scope_id: build(scope_id) for scope_id in rows}
+def _build(scope_id: str, rows: Mapping[str, Any], places: dict[str, Place]) -> Place:
+    if scope_id not in places:
+        _, parent_id, type_, key, name, shared, archived, policy = rows[scope_id]
+        parent = _build(parent_id, rows, places) if parent_id else None
+        places[scope_id] = Place(scope_id, parent, type_, key, name, shared, archived, _policies(policy))
+    return places[scope_id]
+
+
+@lru_cache(maxsize=256)
+def _policies(stored: str | None) -> Mapping[str, Policy]:
+    """Most organizations keep their preset's, so there are few different texts."""
+    return {side: Policy(classes) for side, classes in json.loads(stored or "{}").items()}
 
 
 def get(uow: UnitOfWork, scope_id: str, noun: str = "scope", field: str | None = None) -> Place:

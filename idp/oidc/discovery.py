@@ -41,7 +41,7 @@ def configuration() -> Response:
         "claims_supported": _CLAIMS.split(),
         "response_types_supported": ["code"],
         "response_modes_supported": RESPONSE_MODES,
-        "grant_types_supported": list(GRANTS),
+        "grant_types_supported": [grant.GRANT_TYPE for grant in GRANTS],
         "code_challenge_methods_supported": ["S256"],
         "prompt_values_supported": PROMPTS,
         "acr_values_supported": ["1", "2"],

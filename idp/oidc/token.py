@@ -1,8 +1,11 @@
-"""The token endpoint (RFC 6749 §3.2). It picks the grant; the use cases check and spend."""
+"""The token endpoint. Authlib picks the grant and shapes the answer; the use cases check and spend."""
 
-from collections.abc import Callable
+from abc import ABC, abstractmethod
 from typing import Any
 
+from authlib.integrations.flask_oauth2 import AuthorizationServer
+from authlib.oauth2.rfc6749 import BaseGrant, OAuth2Request, TokenEndpointMixin
+from authlib.oauth2.rfc6749.requests import BasicOAuth2Payload
 from flask import Blueprint, Response
 
 from idp.core.errors import OAuthRefusal
@@ -15,36 +18,79 @@ from idp.web.answers import as_json
 
 blueprint = Blueprint("token", __name__, url_prefix="/t/<slug>/oauth")
 
-Tokens = dict[str, Any]
+
+class _Grant(BaseGrant, TokenEndpointMixin, ABC):  # type: ignore[misc]
+    """Authlib's own grants look a code up and delete it in two steps, so ours only borrow its frame."""
+
+    GRANT_TYPE: str
+
+    def validate_token_request(self) -> None:
+        self.form = Parameters(current.form())
+        self.asked = TokenRequest(
+            current.runtime(),
+            current.tenant(),
+            current.caller(),
+            client(),
+            self.form.words("scope"),
+            list(dict.fromkeys(self.form.all("resource"))),
+            self.form.get("organization"),
+        )
+
+    def create_token_response(self) -> tuple[int, dict[str, Any], Any]:
+        return 200, self.redeem(), self.TOKEN_RESPONSE_HEADER
+
+    @abstractmethod
+    def redeem(self) -> dict[str, Any]: ...
 
 
-def _redeem_code(asked: TokenRequest, form: Parameters) -> Tokens:
-    return token_grants.redeem_code(asked, form.require("code"), form.get("redirect_uri"), form.get("code_verifier"))
+class AuthorizationCodeGrant(_Grant):
+    GRANT_TYPE = "authorization_code"
+
+    def redeem(self) -> dict[str, Any]:
+        form = self.form
+        return token_grants.redeem_code(
+            self.asked, form.require("code"), form.get("redirect_uri"), form.get("code_verifier")
+        )
 
 
-GRANTS: dict[str, Callable[[TokenRequest, Parameters], Tokens]] = {
-    "authorization_code": _redeem_code,
-    "refresh_token": lambda asked, form: token_grants.refresh(asked, form.require("refresh_token")),
-    "client_credentials": lambda asked, _: token_grants.for_service(asked),
-}
+class RefreshTokenGrant(_Grant):
+    GRANT_TYPE = "refresh_token"
+
+    def redeem(self) -> dict[str, Any]:
+        return token_grants.refresh(self.asked, self.form.require("refresh_token"))
+
+
+class ClientCredentialsGrant(_Grant):
+    GRANT_TYPE = "client_credentials"
+
+    def redeem(self) -> dict[str, Any]:
+        return token_grants.for_service(self.asked)
+
+
+GRANTS = (AuthorizationCodeGrant, RefreshTokenGrant, ClientCredentialsGrant)
+
+
+class _Server(AuthorizationServer):  # type: ignore[misc]
+    def create_oauth2_request(self, _request: object) -> OAuth2Request:
+        grant_type = Parameters(current.form()).require("grant_type")
+        if all(grant_type != grant.GRANT_TYPE for grant in GRANTS):  # Authlib would quote it, and raise if it can't
+            raise OAuthRefusal("This grant_type is not supported.", code="unsupported_grant_type")
+        # Authlib insists on https. A request through a proxy can't show it; the public URL is checked instead.
+        oauth_request = OAuth2Request("POST", "https://localhost")
+        oauth_request.payload = BasicOAuth2Payload({"grant_type": grant_type})
+        return oauth_request
+
+    def handle_response(self, status: int, payload: object, headers: list[tuple[str, str]]) -> Response:
+        return as_json(payload, status, headers)
+
+
+_server = _Server()
+for _grant in GRANTS:
+    _server.register_grant(_grant)
 
 
 @blueprint.post("/token")
 @any_client
 def token() -> Response:
-    form = Parameters(current.form())
-    grant = GRANTS.get(form.require("grant_type"))
-    if grant is None:
-        raise OAuthRefusal("This grant_type is not supported.", code="unsupported_grant_type")
-    asked = TokenRequest(
-        current.runtime(),
-        current.tenant(),
-        current.caller(),
-        client(),
-        form.words("scope"),
-        list(dict.fromkeys(form.all("resource"))),
-        form.get("organization"),
-    )
-    response = as_json(grant(asked, form))
-    response.headers.add("Pragma", "no-cache")  # RFC 6749 §5.1
+    response: Response = _server.create_token_response()
     return response

@@ -54,7 +54,7 @@ def permissions() -> Response:
     """The claims that a token past its budget had to leave out."""
     with current.reading() as ctx:
         return jsonify(
-            {"sub": _standing().principal.id, "rev": ctx.tenant.rev, **token_claims.access(ctx, _standing())}
+            {"sub": _standing().principal.id, "rev": ctx.tenant.rev, **token_claims.access_until(ctx, _standing())}
         )
 
 

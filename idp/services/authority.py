@@ -34,6 +34,7 @@ class Authority:
         self.root = root
         #: The `system:*` permissions that the caller has in the platform tenant.
         self.platform = platform
+        self._reached: dict[tuple[str, bool], set[str]] = {}
 
     def decide(self, name: str, place: Place, properties: Properties | None = None) -> engine.Decision:
         permission = self._rules.vocabulary.get(name)
@@ -79,12 +80,18 @@ class Authority:
         """The scopes at which a list may show things: None for all of them. Refuses if there are none."""
         if self.allows(name, self.root):
             return None
+        key = name, organizations_only
+        if self._uow.writable or key not in self._reached:  # a write may have changed the tree since
+            self._reached[key] = self._reach(name, organizations_only)
+        if not self._reached[key]:
+            raise Forbidden(f"This needs the permission '{name}'.")
+        return set(self._reached[key])
+
+    def _reach(self, name: str, organizations_only: bool) -> set[str]:
         starts = {holding.scope.id for holding in self.subject.holdings if name in holding.role.confers}
         ids = tree.subtree_ids(self._uow, *starts, organizations_only=organizations_only)
         places = tree.load(self._uow, ids)
-        if found := {id for id in ids if id in places and self.allows(name, places[id])}:
-            return found
-        raise Forbidden(f"This needs the permission '{name}'.")
+        return {id for id in ids if id in places and self.allows(name, places[id])}
 
     def allows_somewhere(self, name: str) -> bool:
         return any(self.allows(name, holding.scope) for holding in self.subject.holdings)

@@ -2,7 +2,7 @@
 
 import secrets
 from dataclasses import dataclass, replace
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Any
 from urllib.parse import quote
 
@@ -74,6 +74,12 @@ def access(ctx: Context, who: Standing) -> dict[str, Any]:
     return _access(ctx, who, _claims(ctx, who))
 
 
+def access_until(ctx: Context, who: Standing) -> dict[str, Any]:
+    """`access`, with `exp` if a role behind the lists is to end."""
+    found = _claims(ctx, who)
+    return _access(ctx, who, found) | ({"exp": int(found.expires_at.timestamp())} if found.expires_at else {})
+
+
 def identity(who: Standing) -> dict[str, Any]:
     """The claims about the person that the scopes allow (OpenID Connect Core §5.4)."""
     user, found = who.principal, dict[str, Any]()
@@ -95,8 +101,7 @@ def mint(
 ) -> dict[str, Any]:
     """A token response (RFC 6749 §5.1), with an ID token if `openid` was granted."""
     client, found = who.client, _claims(ctx, who)
-    ends = min(filter(None, (ctx.now + timedelta(seconds=client.access_token_lifetime), found.expires_at)))
-    issued_at, expires_at = int(ctx.now.timestamp()), int(ends.timestamp())
+    issued_at, expires_at = int(ctx.now.timestamp()), int(_end(ctx, client, found, authorization).timestamp())
     common: dict[str, Any] = {"iss": ctx.issuer, "sub": who.principal.id, "iat": issued_at, "exp": expires_at}
     if authorization:
         auth_time = int(authorization.authenticated_at.timestamp())
@@ -126,6 +131,13 @@ def mint(
         }
         response["id_token"] = _sign(ctx, client, signing.ID_TOKEN, common | own | identity(who) | about)
     return response
+
+
+def _end(ctx: Context, client: Client, found: claims.AccessClaims, authorization: Authorization | None) -> datetime:
+    """A token outlives neither the roles behind it nor the sign-in."""
+    longest_sign_in = timedelta(seconds=ctx.tenant.settings.session_lifetime.absolute_seconds)
+    sign_in_end = authorization and authorization.authenticated_at + longest_sign_in
+    return min(filter(None, (ctx.now + timedelta(seconds=client.access_token_lifetime), found.expires_at, sign_in_end)))
 
 
 def _belongs(ctx: Context, principal: Principal, subject: Subject, organization: Place, limits: Limits) -> bool:

@@ -70,13 +70,12 @@ class _Compiled:
         return values if self._order is None else [values[name] for name in self._order]
 
     def rows(self, fetched: Rows) -> Rows:
-        rows = []
-        for row in map(list, fetched):
-            for position, convert in self._from_driver:
+        rows = list(map(list, fetched))
+        for position, convert in self._from_driver:
+            for row in rows:
                 if row[position] is not None:
                     row[position] = convert(row[position])
-            rows.append(self._row(row))
-        return rows
+        return list(map(self._row, rows))
 
 
 class Readers:

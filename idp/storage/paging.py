@@ -5,14 +5,14 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
-from sqlalchemy import Select
+from sqlalchemy import Select, func, select, true
 from sqlalchemy.orm import InstrumentedAttribute
 from sqlalchemy.sql.expression import SQLColumnExpression
 
 from idp.core.errors import Invalid
 from idp.core.text import fold
 from idp.storage.expressions import mentions
-from idp.storage.unit_of_work import UnitOfWork
+from idp.storage.unit_of_work import THIS_TENANT, UnitOfWork
 
 Item = TypeVar("Item")
 
@@ -42,7 +42,7 @@ def paginate(
 ) -> Page[Item]:
     if request.q and (columns := list(search)):
         statement = statement.where(mentions(request.q, *columns))
-    total = uow.count(statement)
+    total = _count(uow, statement, key)
     if request.cursor:
         last = read_cursor(request.cursor)
         statement = statement.where(key < last if newest_first else key > last)
@@ -57,6 +57,16 @@ def paginate_list(
     matching = sorted((item for item in items if fold(request.q or "") in fold(text(item))), key=key)
     last = read_cursor(request.cursor) if request.cursor else ""
     return _cut([item for item in matching if key(item) > last], len(matching), request.limit, key)
+
+
+def _count(uow: UnitOfWork, statement: Select[Any], key: InstrumentedAttribute[str]) -> int:
+    """A whole list of users or of groups is counted in one index, without the join to their principals."""
+    model = key.parent.mapper
+    is_joined = model.inherits is not None and not model.single
+    if not (is_joined and statement.compare(select(model).where(true()))):
+        return uow.count(statement)
+    table = model.local_table
+    return int(uow.fetch(select(func.count()).select_from(table).where(table.c.tenant_id == THIS_TENANT))[0][0])
 
 
 def _cut(items: list[Item], total: int, limit: int, key: Callable[[Item], str]) -> Page[Item]:

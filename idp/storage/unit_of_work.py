@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any, Self, TypeVar, cast
 
 from sqlalchemy import (
@@ -43,6 +43,11 @@ THIS_TENANT = bindparam("this_tenant", type_=ID)
 @lru_cache(maxsize=1024)
 def _scoped_to(tenant_id: str) -> ORMOption:
     return with_loader_criteria(TenantOwned, lambda model: model.tenant_id == tenant_id, include_aliases=True)
+
+
+@cache
+def _insert_unless_there(model: type[TenantOwned], dialect: str) -> Insert:
+    return (sqlite.insert if dialect == "sqlite" else postgresql.insert)(model).on_conflict_do_nothing()
 
 
 class UnitOfWork:
@@ -158,8 +163,7 @@ class UnitOfWork:
     def _insert(self, model: type[TenantOwned]) -> Insert:
         self._require_writable()
         self.flush()
-        insert = sqlite.insert if self.connection.dialect.name == "sqlite" else postgresql.insert
-        return insert(model).on_conflict_do_nothing()
+        return _insert_unless_there(model, self.connection.dialect.name)
 
     def _write(self, statement: Executable) -> int:
         self._require_writable()

@@ -26,6 +26,7 @@ _DEFAULTS = Settings()
 COLUMNS = tuple(TenantRow.__table__.columns)
 _BY_ID = Prepared(select(*COLUMNS).where(TenantRow.id == bindparam("reference")))
 _BY_SLUG = Prepared(select(*COLUMNS).where(TenantRow.slug == bindparam("reference")))
+_BUMP = update(TenantRow).filter_by(id=bindparam("reference")).values(rev=TenantRow.rev + 1).returning(*COLUMNS)
 
 
 @dataclass(frozen=True)
@@ -101,7 +102,7 @@ def change(uow: UnitOfWork, **values: object) -> Tenant:
 
 def bump(uow: UnitOfWork) -> Tenant:
     """Takes the next change number, and with it the lock that other changes to this tenant wait for."""
-    return change(uow, rev=TenantRow.rev + 1)
+    return _one(uow.connection.execute(_BUMP, {"reference": uow.tenant_id}).all())
 
 
 def expire_caches(uow: UnitOfWork) -> Tenant:

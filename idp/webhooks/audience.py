@@ -7,12 +7,15 @@ from idp.access.permissions import Can, Permission
 from idp.directory import tree
 from idp.directory.boundaries import ORG_DATA, Level
 from idp.events.types import Event
+from idp.storage.hot_reads import Prepared
 from idp.storage.unit_of_work import THIS_TENANT, UnitOfWork
 from idp.webhooks.models import Webhook
 
 _webhooks = Webhook.__table__.c
-_ACTIVE = select(_webhooks.id, _webhooks.home_id, _webhooks.event_types).where(
-    _webhooks.tenant_id == THIS_TENANT, _webhooks.active
+_ACTIVE = Prepared(
+    select(_webhooks.id, _webhooks.home_id, _webhooks.event_types).where(
+        _webhooks.tenant_id == THIS_TENANT, _webhooks.active
+    )
 )
 _READ_AUDIT = Permission(Can.READ_AUDIT, ORG_DATA, Level.VIEW)
 

@@ -61,7 +61,7 @@ class Targets:
             return stand_in
         if resource.scope and not resource.organization:
             # Or one customer could register a key, and so decide who may use another's resource of that name.
-            named = [place for place in named if stand_in and _in_line(place.owner, stand_in.owner)]
+            named = [place for place in named if stand_in and place.owner.contains(stand_in.owner)]
         return _only(named)
 
     def owner(self, reference: str) -> Place | None:
@@ -71,7 +71,7 @@ class Targets:
         return place if place and not place.is_resource else None
 
     def _organization(self, resource: Resource) -> Place | None:
-        place = self.owner(_keys(resource)[-1])
+        place = self.owner(_keys(resource)[-1] if ":" in resource.id else resource.id)
         is_right = place and place.is_organization and (":" not in resource.id or _has_path(place, resource.id.lower()))
         return place if is_right else None
 
@@ -102,10 +102,6 @@ def _only(places: list[Place]) -> Place | None:
             field="resource.id",
         )
     return places[0] if places else None
-
-
-def _in_line(one: Place, other: Place) -> bool:
-    return one.contains(other) or other.contains(one)
 
 
 def _has_path(place: Place, path: str) -> bool:
