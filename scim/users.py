@@ -12,6 +12,7 @@ from idp.connections.models import DirectoryUser
 from idp.services import provisioning
 from idp.services.context import Context
 from idp.storage.expressions import among, list_parameter
+from idp.storage.hot_reads import Prepared
 from scim import changes, patching, persons
 from scim.changes import Change
 from scim.exchange import Exchange, Reply, version_of
@@ -30,9 +31,11 @@ def _of_group(column: Any) -> Any:
     return select(column).where(in_tenant(table), table.c.id == LISTINGS.c.group_id).scalar_subquery()
 
 
-_GROUPS_OF_USERS = select(
-    LISTINGS.c.user_id, LISTINGS.c.group_id, _of_group(GROUP_ROWS.c.source_id), _of_group(PRINCIPALS.c.name)
-).where(in_tenant(LISTINGS), among(LISTINGS.c.user_id, list_parameter("user_ids")))
+_GROUPS_OF_USERS = Prepared(
+    select(
+        LISTINGS.c.user_id, LISTINGS.c.group_id, _of_group(GROUP_ROWS.c.source_id), _of_group(PRINCIPALS.c.name)
+    ).where(in_tenant(LISTINGS), among(LISTINGS.c.user_id, list_parameter("user_ids")))
+)
 
 
 def create(exchange: Exchange) -> Reply:

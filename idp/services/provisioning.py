@@ -19,14 +19,19 @@ from idp.services import lifecycle, linking
 from idp.services.context import Change, Context
 from idp.services.directory_credentials import Source
 from idp.services.edits import edit
+from idp.storage.hot_reads import Prepared
 from idp.storage.unit_of_work import THIS_TENANT
 
 _ACCOUNTS = User.__table__.c
-_CARRIER = select(_ACCOUNTS.id).where(_ACCOUNTS.tenant_id == THIS_TENANT, _ACCOUNTS.email_key == bindparam("key"))
-_NAMESAKE = select(DirectoryUser.id).where(
-    DirectoryUser.tenant_id == THIS_TENANT,
-    DirectoryUser.source_id == bindparam("source_id"),
-    DirectoryUser.user_name_key == bindparam("key"),
+_CARRIER = Prepared(
+    select(_ACCOUNTS.id).where(_ACCOUNTS.tenant_id == THIS_TENANT, _ACCOUNTS.email_key == bindparam("key"))
+)
+_NAMESAKE = Prepared(
+    select(DirectoryUser.id).where(
+        DirectoryUser.tenant_id == THIS_TENANT,
+        DirectoryUser.source_id == bindparam("source_id"),
+        DirectoryUser.user_name_key == bindparam("key"),
+    )
 )
 
 

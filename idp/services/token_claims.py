@@ -136,7 +136,7 @@ def mint(
 def _end(ctx: Context, client: Client, found: claims.AccessClaims, authorization: Authorization | None) -> datetime:
     """A token outlives neither the roles behind it nor the sign-in."""
     longest_sign_in = timedelta(seconds=ctx.tenant.settings.session_lifetime.absolute_seconds)
-    sign_in_end = authorization and authorization.authenticated_at + longest_sign_in
+    sign_in_end = authorization.authenticated_at + longest_sign_in if authorization else None
     return min(filter(None, (ctx.now + timedelta(seconds=client.access_token_lifetime), found.expires_at, sign_in_end)))
 
 
