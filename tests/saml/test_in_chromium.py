@@ -14,13 +14,14 @@ from tests.support.receivers import receiver
 HTML = {"Content-Type": "text/html"}
 
 
-@pytest.mark.parametrize("binding", [BINDING_HTTP_REDIRECT, BINDING_HTTP_POST])
+@pytest.mark.parametrize("binding", [BINDING_HTTP_REDIRECT, pytest.param(BINDING_HTTP_POST, marks=pytest.mark.slow)])
 def test_from_an_application_through_sso_to_a_directory_groups_permissions(shared, tab, binding):
     def provider_page(request):
         if not request.path.startswith("/sso"):
             return 200, HTML, b"<h1>Goodbye</h1>"
         values = dict(parse_qsl(request.body.decode() or urlsplit(request.path).query))
-        form = posted(customer.response(customer.read_request(binding, values).id, address), values["RelayState"])
+        response = customer.response(customer.read_request(binding, values).id, address, xmlsec1=True)
+        form = posted(response, values["RelayState"])
         inputs = "".join(f'<input type="hidden" name="{name}" value="{value}">' for name, value in form.items())
         action = customer.connection["acsUrl"]
         return 200, HTML, f'<form method="post" action="{action}">{inputs}<button>It is me</button></form>'.encode()

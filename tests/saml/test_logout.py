@@ -3,18 +3,17 @@
 import base64
 import re
 import zlib
-from pathlib import Path
 from urllib.parse import urlencode
 
 import pytest
-from cryptography.hazmat.primitives import hashes, serialization
+from cryptography.hazmat.primitives import hashes
 from cryptography.hazmat.primitives.asymmetric import padding
 from saml2 import BINDING_HTTP_POST, BINDING_HTTP_REDIRECT
 from saml2.saml import NameID
 
 from tests.saml.conftest import Customer, is_at, is_signed_in, tokens_for
 from tests.support.browser import Person
-from tests.support.identity_provider import SHA256, key_files, message_in
+from tests.support.identity_provider import SHA256, key_files, message_in, private_key
 
 BYE = "https://app.example.com/bye"
 
@@ -37,9 +36,7 @@ def by_redirect(customer, name, document, state, keys=None, signed=True):
     query = urlencode(values | {"SigAlg": SHA256["sign_alg"]})
     query = re.sub("%..", lambda escape: escape[0].lower(), query)
     if signed:
-        pem = Path((keys or customer.keys)[0]).read_bytes()
-        key = serialization.load_pem_private_key(pem, None, unsafe_skip_rsa_key_validation=True)
-        signature = key.sign(query.encode(), padding.PKCS1v15(), hashes.SHA256())
+        signature = private_key((keys or customer.keys)[0]).sign(query.encode(), padding.PKCS1v15(), hashes.SHA256())
         query += "&" + urlencode({"Signature": base64.b64encode(signature)})
     return f"{customer.connection['sloUrl']}?{query}"
 

@@ -6,6 +6,9 @@ from pathlib import Path
 
 import pytest
 
+from idp.core.errors import Invalid
+from saml import metadata
+
 FILES = sorted(Path(os.environ["ROLECALL_TEST_CORPUS"], "saml-metadata").glob("*.xml"))
 REFUSED = {"ping-old.xml": "no sign-on endpoint", "synthetic-multiple-entities.xml": "entityId"}
 
@@ -20,12 +23,15 @@ def path(shared):
 def test_a_vendors_file_imports_however_it_was_saved(shared, path, file):
     original = file.read_bytes()
     text = original.decode("utf-16" if original[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig")
-    copies = (original, text.encode("utf-8-sig"), text.encode("utf-16"), f"\n{text}".encode())
-    answers = [shared.api.http.put(path, content=each).json() for each in copies]
+    copies = (text.encode("utf-8-sig"), text.encode("utf-16"), f"\n{text}".encode())
+    answer = shared.api.http.put(path, content=original).json()
     if file.name in REFUSED:
-        assert all(REFUSED[file.name] in answer["detail"] for answer in answers)
+        assert REFUSED[file.name] in answer["detail"]
+        for copy in copies:
+            with pytest.raises(Invalid, match=REFUSED[file.name]):
+                metadata.read(copy, None)
     else:
-        assert "idp" in answers[0], answers[0]
-        assert answers[0]["idp"]["entityId"] in text
-        assert answers[0]["idp"]["certificates"]
-        assert all(answer["idp"] == answers[0]["idp"] for answer in answers)
+        assert "idp" in answer, answer
+        assert answer["idp"]["entityId"] in text
+        assert answer["idp"]["certificates"]
+        assert [metadata.read(copy, None) for copy in copies] == [metadata.read(original, None)] * 3

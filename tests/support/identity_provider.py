@@ -1,6 +1,12 @@
-"""A customer's identity provider, played by pysaml2, which shares no code with the service."""
+"""A customer's identity provider, played by pysaml2, which shares no code with the service.
+
+pysaml2 starts the xmlsec1 program for each signature, which is slow. So unless a test asks for `xmlsec1`, what pysaml2
+has written is signed and encrypted here, with lxml and cryptography.
+"""
 
 import base64
+import hashlib
+import os
 import subprocess
 import tempfile
 from datetime import timedelta
@@ -10,7 +16,8 @@ from urllib.parse import parse_qsl, urlsplit
 
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
-from cryptography.hazmat.primitives.asymmetric import rsa
+from cryptography.hazmat.primitives.asymmetric import padding, rsa
+from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 from lxml import etree
 from saml2 import BINDING_HTTP_POST, BINDING_HTTP_REDIRECT, xmldsig
 from saml2.config import IdPConfig
@@ -48,6 +55,11 @@ def key_files(name="first", days=365, bits=2048):
     paths[0].write_bytes(key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()))
     paths[1].write_bytes(certificate.sign(key, hashes.SHA256()).public_bytes(pem))
     return tuple(map(str, paths))
+
+
+@cache
+def private_key(path):
+    return serialization.load_pem_private_key(Path(path).read_bytes(), None, unsafe_skip_rsa_key_validation=True)
 
 
 def one(root, path):
@@ -128,6 +140,7 @@ class IdentityProvider:
         algorithms=SHA256,
         edit=None,
         encrypt=None,
+        xmlsec1=False,
     ):
         """`edit` changes the response before it is signed. `encrypt` is a cipher and a key transport."""
         made = self.server.create_authn_response(
@@ -148,10 +161,10 @@ class IdentityProvider:
         if edit:
             edit(root)
         if "Assertion" in signs:
-            root = self._sign(root, one(root, "saml:Assertion"), algorithms)
+            root = self._sign(root, one(root, "saml:Assertion"), algorithms, xmlsec1)
         if encrypt:
-            self.encrypt(one(root, "saml:Assertion"), "EncryptedAssertion", *encrypt)
-        return self._sign(root, root, algorithms) if "Response" in signs else root
+            self.encrypt(one(root, "saml:Assertion"), "EncryptedAssertion", *encrypt, xmlsec1=xmlsec1)
+        return self._sign(root, root, algorithms, xmlsec1) if "Response" in signs else root
 
     def answer(self, page, name, attributes=None, *, tamper=None, **options):
         """The form that the provider has the browser post. `tamper` changes the response after it is signed."""
@@ -177,32 +190,60 @@ class IdentityProvider:
     def last_attempt(self):
         return self.tenant.api.get(f"{self.path}/logs", limit=1)["data"][0]
 
-    def _sign(self, root, element, algorithms):
+    def _sign(self, root, element, algorithms, xmlsec1):
         certificate = "".join(Path(self.keys[1]).read_text().splitlines()[1:-1])
         template = etree.fromstring(str(pre_signature_part(element.get("ID"), certificate, **algorithms)).encode())
+        unsigned = _canonical(element)
         element.insert(1, template)
+        if algorithms == SHA256 and not xmlsec1:
+            one(template, ".//ds:DigestValue").text = base64.b64encode(hashlib.sha256(unsigned).digest())
+            value = private_key(self.keys[0]).sign(_canonical(template[0]), padding.PKCS1v15(), hashes.SHA256())
+            one(template, "ds:SignatureValue").text = base64.b64encode(value)
+            return root
         name = element.tag[1:].replace("}", ":")
         signed = self.server.sec.sign_statement(etree.tostring(root).decode(), name, node_id=element.get("ID"))
         return etree.fromstring(signed.encode())
 
-    def encrypt(self, element, holder_name, cipher, transport):
-        """In place. It is encrypted as text, so that it keeps the prefixes that it was signed with."""
-        folder = Path(_folder.name)
+    def encrypt(self, element, holder_name, cipher, transport, *, plain=None, xmlsec1=False):
+        """In place. It is encrypted as text, so that it keeps its prefixes. `plain` is other text to send for it."""
         published = one(etree.fromstring(self.service_metadata), "//*[@use='encryption']//ds:X509Certificate").text
-        (folder / "service.der").write_bytes(base64.b64decode(published))
-        (folder / "plain.xml").write_bytes(etree.tostring(element))
-        (folder / "template.xml").write_text(_TEMPLATE.format(cipher=cipher, transport=transport, **NS))
-        session_key = "des-192" if "tripledes" in cipher else "aes-256"
-        command = ["xmlsec1", "--encrypt", "--pubkey-cert-der", "service.der", "--session-key", session_key]
-        command += ["--lax-key-search"] * _is_strict() + ["--binary-data", "plain.xml", "template.xml"]
+        is_usual = (cipher, transport) == (AES_GCM, RSA_OAEP)
+        encrypted = (_encrypt if is_usual and not xmlsec1 else _encrypt_with_xmlsec1)(
+            _TEMPLATE.format(cipher=cipher, transport=transport, **NS),
+            base64.b64decode(published),
+            etree.tostring(element) if plain is None else plain,
+        )
         holder = etree.Element(f"{{{NS['saml']}}}{holder_name}")
-        holder.append(etree.fromstring(subprocess.run(command, cwd=folder, capture_output=True, check=True).stdout))
+        holder.append(encrypted)
         element.getparent().replace(element, holder)
 
 
 def posted(response, state=None):
     document = response if isinstance(response, bytes) else etree.tostring(response)
     return {"SAMLResponse": base64.b64encode(document).decode()} | ({"RelayState": state} if state else {})
+
+
+def _canonical(element):
+    return etree.tostring(element, method="c14n", exclusive=True)
+
+
+def _encrypt(template, certificate, plain):
+    key, nonce, encrypted = os.urandom(32), os.urandom(12), etree.fromstring(template)
+    oaep = padding.OAEP(padding.MGF1(hashes.SHA1()), hashes.SHA1(), None)
+    wrapped_key, data = encrypted.iterfind(".//xenc:CipherValue", NS)
+    wrapped_key.text = base64.b64encode(x509.load_der_x509_certificate(certificate).public_key().encrypt(key, oaep))
+    data.text = base64.b64encode(nonce + AESGCM(key).encrypt(nonce, plain, None))
+    return encrypted
+
+
+def _encrypt_with_xmlsec1(template, certificate, plain):
+    folder = Path(_folder.name)
+    for name, content in (("template.xml", template.encode()), ("service.der", certificate), ("plain.xml", plain)):
+        (folder / name).write_bytes(content)
+    session_key = "des-192" if "tripledes" in template else "aes-256"
+    command = ["xmlsec1", "--encrypt", "--pubkey-cert-der", "service.der", "--session-key", session_key]
+    command += ["--lax-key-search"] * _is_strict() + ["--binary-data", "plain.xml", "template.xml"]
+    return etree.fromstring(subprocess.run(command, cwd=folder, capture_output=True, check=True).stdout)
 
 
 @cache
@@ -224,6 +265,6 @@ def _add_attributes(assertion, attributes):
 
 def _move_times(root):
     """To the service's clock, which a test may have moved."""
-    for name, minutes in (("NotBefore", 0), ("NotOnOrAfter", 5)):
+    for name, minutes in (("AuthnInstant", 0), ("NotBefore", 0), ("NotOnOrAfter", 5)):
         for element in root.xpath(f"//*[@{name}]"):
             element.set(name, f"{clock.now() + timedelta(minutes=minutes):%Y-%m-%dT%H:%M:%SZ}")
