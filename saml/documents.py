@@ -23,22 +23,45 @@ SUCCESS = "urn:oasis:names:tc:SAML:2.0:status:Success"
 
 _DECLARATION = re.compile(r"\A\s*<\?xml\s[^>]*\?>")
 _CODE_PAGE = re.compile(rb"\s*<\?xml\s[^>]*encoding\s*=\s*[\"'](iso-8859-1|iso-8859-15|windows-1252)[\"']", re.I)
+#: Canonicalizing takes time with the square of these, and comes before a signature can be judged.
+_MOST_ATTRIBUTES, _MOST_NAMESPACES, _LONGEST_NAMESPACE = 64, 64, 256
+_TOO_MANY_ATTRIBUTES = etree.XPath(f"boolean(//*/@*[{_MOST_ATTRIBUTES + 1}])")
 _TOO_DEEP = etree.XPath("boolean(" + "/*" * (limits.NESTING + 1) + ")")
 
 
 def parse(data: bytes | str) -> Element:
     """Comments and processing instructions are dropped, so that neither can split a value that was signed whole."""
-    source = _DECLARATION.sub("", (data if isinstance(data, str) else _decode(data)).lstrip("\ufeff \t\r\n"))
+    source = without_declaration(data if isinstance(data, str) else _decode(data))
     if "<!DOCTYPE" in source:
         raise Rejected("dtd", "The XML has a DTD (a DOCTYPE), which is never read.", "no DOCTYPE", "a DOCTYPE")
-    parser = etree.XMLParser(resolve_entities=False, no_network=True, remove_comments=True, remove_pis=True)
+    # Left to choose an encoding, the parser could find a DOCTYPE where the search above saw none.
+    parser = etree.XMLParser(
+        encoding="utf-8", resolve_entities=False, no_network=True, remove_comments=True, remove_pis=True
+    )
     try:
         root = etree.fromstring(source.encode(), parser)
     except (etree.XMLSyntaxError, ValueError) as error:
         raise malformed(f"This is not well-formed XML: {error}") from None
+    _check_limits(root)
+    return root
+
+
+def without_declaration(source: str) -> str:
+    return _DECLARATION.sub("", source.lstrip("\ufeff \t\r\n"))
+
+
+def _check_limits(root: Element) -> None:
     if _TOO_DEEP(root):
         raise malformed(f"The XML is nested more than {limits.NESTING} deep, which is the limit.")
-    return root
+    if _TOO_MANY_ATTRIBUTES(root):
+        raise malformed(f"An element has more than {_MOST_ATTRIBUTES} attributes, which is the limit.")
+    in_scope = 0
+    for _, declared in etree.iterwalk(root, events=("start-ns", "end-ns")):
+        in_scope += 1 if declared else -1
+        if in_scope > _MOST_NAMESPACES:
+            raise malformed(f"More than {_MOST_NAMESPACES} namespaces are in scope at once, which is the limit.")
+        if declared and len(declared[1]) > _LONGEST_NAMESPACE:
+            raise malformed(f"A namespace is longer than {_LONGEST_NAMESPACE} characters, which is the limit.")
 
 
 def _decode(data: bytes) -> str:

@@ -28,9 +28,9 @@ def decrypt(parties: Parties, holder: Element, expected: str) -> Element:
     for wrapped_key in keys:
         _check_algorithm(wrapped_key, KEY_TRANSPORTS)
         for key in reversed(parties.keys):
-            plain = toolkit.decrypt(_bare_copy(holder, data, wrapped_key), key)
-            if plain is not None and plain.tag == tag(expected):
-                return documents.parse(documents.serialize(plain))
+            found = _elements_in(toolkit.decrypt(_bare_copy(data, wrapped_key), key) or b"", holder)
+            if [each.tag for each in found] == [tag(expected)]:
+                return documents.parse(documents.serialize(found[0]))
     explanation = (
         "It can't be decrypted. The provider may have another certificate of ours than the one in our metadata."
     )
@@ -55,10 +55,19 @@ def _check_algorithm(encrypted: Element, allowed: tuple[str, ...]) -> None:
         raise Rejected("forbidden_algorithm", explanation, ", ".join(allowed), algorithm)
 
 
-def _bare_copy(holder: Element, data: Element, wrapped_key: Element) -> Element:
-    """Only the algorithms and the cipher text, so that no reference is followed and no transform is run."""
+def _elements_in(plain: bytes, holder: Element) -> list[Element]:
+    """Bad XML looks like a bad key, since telling them apart would help someone to guess at CBC's plain text."""
     context = etree.Element("context", nsmap=holder.nsmap)  # the plain text may rely on these prefixes
-    bare = build("xenc:EncryptedData", context, Type=f"{_XMLENC}Element")
+    opening = documents.serialize(context).decode().removesuffix("/>")
+    try:
+        return list(documents.parse(f"{opening}>{documents.without_declaration(plain.decode())}</context>"))
+    except (Rejected, UnicodeDecodeError):
+        return []
+
+
+def _bare_copy(data: Element, wrapped_key: Element) -> Element:
+    """Only the algorithms and the cipher text, so that no reference is followed and no transform is run."""
+    bare = build("xenc:EncryptedData")
     build("xenc:EncryptionMethod", bare, Algorithm=value_at(data, "xenc:EncryptionMethod", "Algorithm"))
     key = build("xenc:EncryptedKey", build("ds:KeyInfo", bare))
     key.append(deepcopy(find_all(wrapped_key, "xenc:EncryptionMethod")[0]))

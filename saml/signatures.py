@@ -6,7 +6,7 @@ from lxml import etree
 
 from idp.connections.sso_messages import Rejected
 from saml import certificates, toolkit
-from saml.documents import NAMESPACES, Element, find, find_all, tag, text_of, value_at
+from saml.documents import NAMESPACES, Element, find, find_all, malformed, tag, text_of, value_at
 from saml.parties import Parties
 
 _DSIG, _MORE, _XMLENC = NAMESPACES["ds"], "http://www.w3.org/2001/04/xmldsig-more#", NAMESPACES["xenc"]
@@ -18,6 +18,7 @@ _METHODS = RSA_METHODS | {f"{_MORE}ecdsa-sha{bits}" for bits in (256, 384, 512)}
 _DIGESTS = {f"{_XMLENC}sha256", f"{_MORE}sha384", f"{_XMLENC}sha512"}
 _PARTS = [tag(f"ds:{name}") for name in ("SignedInfo", "SignatureValue", "KeyInfo")]
 _SIGNED_PARTS = [tag(f"ds:{name}") for name in ("CanonicalizationMethod", "SignatureMethod", "Reference")]
+_MOST_ELEMENTS, _MOST_PREFIXES = 10_000, 32
 
 
 def wrapped(explanation: str, expected: object = None, received: object = None) -> Rejected:
@@ -41,6 +42,7 @@ def is_signed(parties: Parties, element: Element) -> bool:
         return False
     _check_shape(signature, element)
     _check_algorithms(parties, signature)
+    _check_effort(signature, element)
     if not any(toolkit.verifies(signature, each) for each in parties.provider.certificates):
         raise bad_signature(parties, text_of(find(signature, "ds:KeyInfo/ds:X509Data/ds:X509Certificate")))
     return True
@@ -77,6 +79,14 @@ def _check_shape(signature: Element, element: Element) -> None:
     # An empty URI means the whole document. An id that is no plain name could be read as an XPointer.
     if not _is_name(own_id) or not (uri == f"#{own_id}" or (uri == "" and element.getparent() is None)):
         raise wrapped("The signature is over something else than the element that it is in.", f"#{own_id}", uri)
+
+
+def _check_effort(signature: Element, element: Element) -> None:
+    """Each listed prefix is looked up at each element, and anyone can send both."""
+    if sum(1 for _ in element.iter()) > _MOST_ELEMENTS:
+        raise malformed(f"The signed part has more than {_MOST_ELEMENTS:,} elements, which is the limit.")
+    if any(sum(map(str.isspace, each.get("PrefixList", ""))) >= _MOST_PREFIXES for each in signature.iter()):
+        raise malformed(f"The signature lists more than {_MOST_PREFIXES} prefixes, which is the limit.")
 
 
 def _is_name(value: str) -> bool:

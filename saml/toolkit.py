@@ -31,6 +31,13 @@ def _library() -> Any:
         def validate_timestamps(self, **_: object) -> bool:
             return True  # we have judged them, by the service's one clock
 
+        # It would take the white space around these for part of them.
+        def get_audiences(self) -> list[str]:
+            return [each.strip() for each in super().get_audiences()]
+
+        def get_issuers(self) -> list[str]:
+            return [each.strip() for each in super().get_issuers()]
+
     return SimpleNamespace(
         utils=OneLogin_Saml2_Utils,
         Settings=OneLogin_Saml2_Settings,
@@ -50,13 +57,12 @@ def verifies_query(query: bytes, signature: bytes, algorithm: str, certificate: 
     return bool(_library().utils.validate_binary_sign(query, signature, certificate, algorithm))
 
 
-def decrypt(encrypted_data: Element, key: KeyPair) -> Element | None:
-    """In place. None if the key doesn't fit, or if what comes out is no element."""
+def decrypt(encrypted_data: Element, key: KeyPair) -> bytes | None:
+    """None if the key doesn't fit. The element must have no `Type`, or the library would parse what comes out."""
     try:
-        plain = _library().utils.decrypt_element(encrypted_data, key.private_key, inplace=True)
-    except (_library().Error, SyntaxError):
+        return bytes(_library().utils.decrypt_element(encrypted_data, key.private_key, inplace=True))
+    except _library().Error:
         return None
-    return plain if isinstance(plain, Element) else None
 
 
 def sign(message: Element, key: KeyPair) -> bytes:

@@ -1,5 +1,6 @@
 """What the ACS accepts, and what it refuses with which logged cause."""
 
+import re
 from concurrent.futures import ThreadPoolExecutor
 from copy import deepcopy
 
@@ -72,7 +73,26 @@ def nested(root):
 
 
 def with_dtd(encoding):
-    return lambda root: ('<!DOCTYPE r [<!ENTITY e "x">]>' + etree.tostring(root).decode()).encode(encoding)
+    doctype = '<!DOCTYPE r [<!ENTITY e "x">]>'
+    return lambda root, first="": (first + doctype + etree.tostring(root).decode()).encode(encoding)
+
+
+def with_hidden_dtd(root):
+    """Behind a second declaration, in the encoding that this one names."""
+    hidden = b'<?xml version="1.0"?><?xml version="1.0" encoding="UTF-7"?>+ADw-!DOCTYPE r>'
+    return hidden + etree.tostring(root).replace(b"+", b"+-")
+
+
+def with_dtd_encoded_twice(root):
+    return with_dtd("utf-16-le")(root, '<?xml version="1.0"?>').decode().encode("utf-16")
+
+
+def adding(path, markup):
+    return lambda root: one(root, path).append(etree.fromstring(markup))
+
+
+def many(pattern):
+    return "<a " + " ".join(map(pattern.format, range(65))) + "/>"
 
 
 def without_request(root):
@@ -128,6 +148,13 @@ REFUSALS = [
     ("weak_algorithm", {"algorithms": SHA1}),
     ("dtd", {"tamper": with_dtd("utf-8")}),
     ("dtd", {"tamper": with_dtd("utf-16")}),
+    ("malformed", {"tamper": with_hidden_dtd}),
+    ("malformed", {"tamper": with_dtd_encoded_twice}),
+    ("malformed", {"tamper": adding("saml:Assertion", many('a{}=""'))}),
+    ("malformed", {"tamper": adding("saml:Assertion", many('xmlns:a{0}="urn:{0}"'))}),
+    ("malformed", {"tamper": adding("saml:Assertion", f'<a xmlns="urn:{"a" * 256}"/>')}),
+    ("malformed", {"tamper": adding("saml:Assertion", f"<a>{'<b/>' * 10_000}</a>")}),
+    ("malformed", {"tamper": adding("(//ds:Transform)[2]", f'<a PrefixList="{"a " * 33}"/>')}),
     ("malformed", {"tamper": nested}),
     ("malformed", {"tamper": lambda root: b"<a>\0"}),
     ("malformed", {"edit": setting("//saml:Conditions", "NotBefore", "soon")}),
@@ -165,7 +192,7 @@ def test_a_bad_response_is_refused_and_only_the_admin_learns_why(steady, cause, 
 )
 def test_either_part_may_be_signed_and_the_assertion_encrypted(steady, signs, cipher):
     address = steady.address()
-    page = steady.sign_in(address, signs=signs, encrypt=cipher and (cipher, RSA_OAEP))
+    page = steady.sign_in(address, signs=signs, encrypt=cipher and (cipher, RSA_OAEP), xmlsec1=True)
     assert steady.user()["email"] == address
     assert is_at(page, "/account")
 
@@ -182,6 +209,36 @@ def test_an_encrypted_assertion_may_have_other_prefixes_and_its_key_beside_it(st
     address = steady.address()
     steady.sign_in(address, encrypt=(AES_GCM, RSA_OAEP), tamper=rearrange)
     assert steady.user()["email"] == address
+
+
+def sending_encrypted(customer, rewrite):
+    def change(root):
+        assertion = one(root, "saml:Assertion")
+        customer.encrypt(assertion, "EncryptedAssertion", AES_GCM, RSA_OAEP, plain=rewrite(etree.tostring(assertion)))
+
+    return change
+
+
+@pytest.mark.parametrize(
+    "rewrite", [lambda _: b"text", lambda _: b"\xff", lambda xml: xml * 2, lambda xml: b"<!DOCTYPE a>" + xml]
+)
+def test_what_is_decrypted_must_be_one_assertion(steady, rewrite):
+    assert_refused(steady, steady.sign_in(steady.address(), tamper=sending_encrypted(steady, rewrite)), "undecryptable")
+
+
+def test_what_is_decrypted_may_have_a_declaration_and_use_the_envelopes_prefixes(steady):
+    def rewrite(xml):
+        return b'<?xml version="1.0"?>\n' + re.sub(rb' xmlns:\w+="%s"' % NS["saml"].encode(), b"", xml, count=1)
+
+    assert is_at(steady.sign_in(steady.address(), tamper=sending_encrypted(steady, rewrite)), "/account")
+
+
+def test_white_space_around_the_issuer_and_the_audience_is_not_part_of_them(steady):
+    def indent(root):
+        for element in root.xpath("//saml:Issuer | //saml:Audience", namespaces=NS):
+            element.text = f"\n    {element.text}\n  "
+
+    assert is_at(steady.sign_in(steady.address(), edit=indent), "/account")
 
 
 def test_the_name_may_be_encrypted(steady):
