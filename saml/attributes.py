@@ -6,7 +6,7 @@ from collections import defaultdict
 from idp.connections.sso_messages import LONGEST_SUBJECT, Identity, Rejected
 from idp.core.text import fold, is_address
 from saml import encryption
-from saml.documents import Element, find, find_all, text_of, value_at
+from saml.documents import Element, find, find_all, moment, text_of, value_at
 from saml.parties import Parties
 
 _X, _M = "http://schemas.xmlsoap.org/ws/2005/05/identity/claims/", "http://schemas.microsoft.com/"
@@ -68,6 +68,7 @@ def identity(parties: Parties, assertion: Element) -> Identity:
     given, family = values.label("givenName"), values.label("familyName")
     context = text_of(find(assertion, "saml:AuthnStatement/saml:AuthnContext/saml:AuthnContextClassRef"))
     session_id = value_at(assertion, "saml:AuthnStatement", "SessionIndex") or None
+    checked_at = moment(find(assertion, "saml:AuthnStatement"), "AuthnInstant")
     return Identity(
         subject=_subject(values, is_transient, parties.connection.attribute_mapping.get("subject"), assertion),
         email=next((unicodedata.normalize("NFC", each) for each in values.of("email") if _is_mailbox(each)), None),
@@ -77,6 +78,7 @@ def identity(parties: Parties, assertion: Element) -> Identity:
         groups=list(dict.fromkeys(values.of("groups"))),
         groups_withheld=bool(values.named(_GROUPS_LINK)),
         used_mfa=not _MFA_METHODS.isdisjoint([context, *values.named(*_METHOD_NAMES)]),
+        checked_at=checked_at.timestamp() if checked_at else None,
         session_name=comparable(name),
         session_id=session_id,
         session_details={"name_id": name, "attributes": details, "session_index": session_id} if name else {},

@@ -55,7 +55,7 @@ def _obey(parties: Parties) -> ResponseReturnValue:
     sessions = {text_of(each) for each in find_all(message, "samlp:SessionIndex")}
     current.act_as(Caller(connections.party(parties.connection), current.origin()), current.tenant())
     with current.changing() as ctx:
-        sso_steps.spend_message(ctx, parties.connection, message.attrib["ID"], end + responses.CLOCK_SKEW)
+        sso_steps.spend_message(ctx, parties.connection, message.attrib["ID"], end + sso_steps.CLOCK_SKEW)
         sso_logout.end_sessions(ctx, parties.connection, attributes.comparable(name), sessions)
     if parties.provider.logout_response_url is None:
         return page("oidc/signed_out.html")

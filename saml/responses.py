@@ -1,13 +1,13 @@
 """Checks a provider's response (SAML Profiles §4.1.4). Everything is read from what a verified signature covers."""
 
-from datetime import datetime, timedelta
+from datetime import datetime
 
 from idp.connections.sso_messages import Answer, Check, Rejected
+from idp.services.sso_steps import CLOCK_SKEW
 from saml import attributes, encryption, signatures, toolkit
 from saml.documents import SUCCESS, Element, find, find_all, malformed, moment, stamp, tag, text_of, value_at
 from saml.parties import Parties
 
-CLOCK_SKEW = timedelta(minutes=3)
 _BEARER = "urn:oasis:names:tc:SAML:2.0:cm:bearer"
 
 

@@ -25,13 +25,14 @@ def own_metadata(connection_id: str) -> ResponseReturnValue:
 @blueprint.get("/login")
 @endpoints.open_to_browsers
 def login(connection_id: str) -> ResponseReturnValue:
-    parties = endpoints.load(connection_id)
+    parties, fresh = endpoints.load(connection_id), "fresh" in request.args
     with endpoints.logging_refusals(parties.connection, SIGN_IN), current.recording() as ctx:
         if "test" in request.args:
             request_id = sso_tests.begin(ctx, parties.connection, request.args["test"])
         else:
-            request_id = sso_steps.begin(ctx, parties.connection, browser.mark_for_sso(), journey.destination())
-    return bindings.send(messages.authn_request(parties, request_id, ctx.now, fresh="fresh" in request.args))
+            mark = browser.mark_for_sso()
+            request_id = sso_steps.begin(ctx, parties.connection, mark, journey.destination(), fresh=fresh)
+    return bindings.send(messages.authn_request(parties, request_id, ctx.now, fresh=fresh))
 
 
 @blueprint.post("/acs")

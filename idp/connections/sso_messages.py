@@ -36,6 +36,8 @@ class Identity:
     #: The provider says that the person has more groups than it will send.
     groups_withheld: bool = False
     used_mfa: bool = False
+    #: When the provider last checked the person, in seconds since 1970. Its own session may be weeks old.
+    checked_at: float | None = None
 
     #: How the provider will name the person and the session at logout, and what else a logout needs.
     session_name: str = ""

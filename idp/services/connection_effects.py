@@ -51,6 +51,14 @@ def follow(ctx: Change, connection: Connection, before: Terms | None) -> None:
         _end_sign_ins(ctx, connection, "connection_changed")
 
 
+def follow_domains(ctx: Change, home_id: str) -> None:
+    """After a change to the verified domains there, which say whom an enforced connection binds."""
+    # Locked, so that a password sign-in which is under way either sees the change or is ended by it.
+    for connection in ctx.uow.all(select(Connection).where(Connection.home_id == home_id).with_for_update()):
+        if Terms.of(connection).closes_passwords:
+            end_password_sign_ins(ctx, connection)
+
+
 def wind_up(ctx: Change, connection: Connection) -> None:
     _end_sign_ins(ctx, connection, "connection_deleted")
     for group in ctx.uow.find_all(Group, Group.source_id == connection.id):

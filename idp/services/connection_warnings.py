@@ -4,8 +4,7 @@ from collections.abc import Iterator
 from datetime import timedelta
 
 from idp.connections.sso import DRAFT, Connection
-from idp.directory.models import Domain
-from idp.services import connection_log
+from idp.services import connection_log, sso_routing
 from idp.services.context import Context
 
 
@@ -16,8 +15,7 @@ def of(ctx: Context, connection: Connection) -> Iterator[str]:
         yield "This is a draft. Nobody can sign in until an admin activates it."
     if connection.refresh_error:
         yield f"The metadata couldn't be refreshed, so the last good copy is in use. {connection.refresh_error}"
-    verified = (Domain.organization_id == connection.home_id, Domain.verified_at.is_not(None))
-    if connection.enforced and not ctx.uow.exists(Domain, *verified):
+    if connection.enforced and connection.organization_id and not sso_routing.has_domains(ctx, connection):
         yield "No domain is verified, so accounts with a verified address keep their passwords until they use SSO."
     if connection_log.has_seen(ctx, connection, connection_log.GROUPS_WITHHELD, timedelta(days=7)):
         yield (

@@ -11,7 +11,7 @@ from idp.directory.models import Domain, User
 from idp.directory.places import Place
 from idp.events.audit import Party
 from idp.events.types import Event
-from idp.services import guards, lifecycle
+from idp.services import connection_effects, guards, lifecycle
 from idp.services.context import Change, Context
 from idp.services.runtime import Runtime
 from idp.storage.paging import Page, PageRequest, paginate
@@ -75,6 +75,7 @@ def remove(ctx: Change, organization: Place, reference: str) -> None:
     domain = get(ctx, organization, reference)
     ctx.uow.remove(domain)
     ctx.record(Event.DOMAIN_REMOVED, _party(domain), at=organization.id)
+    connection_effects.follow_domains(ctx, organization.id)
 
 
 def _require_admin(ctx: Context, organization: Place) -> None:
@@ -89,6 +90,7 @@ def _mark_verified(ctx: Change, domain: Domain, method: str) -> None:
     ctx.record(Event.DOMAIN_VERIFIED, _party(domain), at=domain.organization_id, after={"method": method})
     if domain.organization_id != ctx.tenant.id:
         _claim_addresses(ctx, domain)
+    connection_effects.follow_domains(ctx, domain.organization_id)
 
 
 def _claim_addresses(ctx: Change, domain: Domain) -> None:

@@ -6,15 +6,15 @@ from datetime import datetime
 
 from sqlalchemy import select
 
-from idp.access import claims, holders
+from idp.access import claims, holders, loading
 from idp.access.claims import ScopedPermissions
 from idp.access.models import Assignment, DefaultRole
 from idp.access.permissions import Can, abridged
 from idp.access.rulebook import RoleRules
-from idp.access.subjects import Holding, Source
+from idp.access.subjects import Holding, Limits, Source
 from idp.directory.models import GROUP, Group, GroupMember, Membership, Principal, User
 from idp.directory.places import Place
-from idp.services import lookup, principals, roles
+from idp.services import confinement, lookup, principals, roles
 from idp.services.context import Context
 from idp.storage.expressions import among, mentions
 from idp.storage.paging import Page, PageRequest, paginate
@@ -54,10 +54,14 @@ def of_user(ctx: Context, user_id: str, scope_id: str | None = None) -> Effectiv
     """At the user's home, unless a scope is named."""
     user = principals.readable(ctx, User, user_id, Can.READ_USERS)
     is_self = ctx.is_caller(user.id)
-    place = lookup.scope(ctx, scope_id, "scopeId") if scope_id else ctx.place(user.home_id)
+    usual_id = ctx.caller.limits.fence_id if is_self and confinement.is_confined(ctx) else user.home_id
+    place = lookup.scope(ctx, scope_id, "scopeId") if scope_id else ctx.place(usual_id)
     if not is_self:
         ctx.authority.require(Can.READ_USERS, place)
     subject, vocabulary = ctx.facts([user.id]).subjects[user.id], ctx.rules.vocabulary
+    if is_self:  # what an organization's provider can't use, it can't see either
+        fence = Limits(tenant_roles=ctx.caller.limits.tenant_roles, fence_id=ctx.caller.limits.fence_id)
+        subject = loading.limited(subject, fence, ctx.rules, {})
     found = claims.access_claims(subject, vocabulary, place, ctx.now)
 
     given: dict[Holding, set[str]] = defaultdict(set)

@@ -9,6 +9,8 @@ from sqlalchemy import select
 from idp.access import holders
 from idp.access.models import DefaultRole
 from idp.access.permissions import SYSTEM_STRUCTURE, Can
+from idp.connections.models import Directory
+from idp.connections.sso import Connection
 from idp.core.errors import Conflict, missing
 from idp.core.unset import UNSET, Unset
 from idp.directory import tree
@@ -140,7 +142,7 @@ def update(
 
 
 def delete(ctx: Change, reference: str) -> None:
-    """Its resources and roles go with it. Accounts and other organizations never do."""
+    """Its resources and roles go with it. Accounts, directories, connections and organizations never do."""
     place = lookup.organization(ctx, reference)
     ctx.authority.require_tenant_admin("delete an organization")
     has_children = ctx.uow.exists(Scope, Scope.parent_id == place.id, Scope.type == ORGANIZATION)
@@ -148,6 +150,11 @@ def delete(ctx: Change, reference: str) -> None:
         raise Conflict(
             "The organization still has organizations, users, groups or service accounts of its own. "
             "Remove them first, or archive it instead.",
+            code="not_empty",
+        )
+    if any(ctx.uow.exists(model, model.home_id == place.id) for model in (Connection, Directory)):
+        raise Conflict(
+            "The organization still has connections or directories. Delete them first, or archive it instead.",
             code="not_empty",
         )
     structure.erase(ctx, place)

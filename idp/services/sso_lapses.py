@@ -36,6 +36,10 @@ def for_key(ctx: Context, user: User, limits: Limits) -> datetime | None:
         links = [(link, connection) for link, connection in links if connection.home_id == limits.fence_id]
     elif _has_another_way_in(ctx, user):
         return None
+    else:
+        # One customer's provider must not keep alive the keys of someone who has left another.
+        own = [(link, each) for link, each in links if each.home_id == user.home_id or limits_of(each).tenant_roles]
+        links = own or links
     ends = [connection.lapse_after(link.signed_in_at) for link, connection in links]
     return max(ends) if ends else _as_late_as_the_others(ctx, user)
 

@@ -37,7 +37,7 @@ def closes_password(ctx: Context, user: User) -> bool:
 
 def closes_password_for_new(ctx: Context, home_id: str, address: str) -> bool:
     """For an account that is about to be made, and to claim the address."""
-    return any(accounts.owns_domain(ctx.uow, each.home_id, address) for each in _enforcing(ctx, home_id))
+    return any(_covers(ctx, each, home_id, address) for each in _enforcing(ctx, home_id))
 
 
 def is_enforced_on(ctx: Context, connection: Connection, user: User) -> bool:
@@ -47,8 +47,19 @@ def is_enforced_on(ctx: Context, connection: Connection, user: User) -> bool:
     if ctx.uow.exists(ConnectionUser, ConnectionUser.source_id == connection.id, ConnectionUser.user_id == user.id):
         return True
     if user.email_verified:
-        return accounts.owns_domain(ctx.uow, connection.home_id, user.email or "")
+        return _covers(ctx, connection, user.home_id, user.email or "")
     return connection.organization_id is not None
+
+
+def has_domains(ctx: Context, connection: Connection) -> bool:
+    return ctx.uow.exists(Domain, Domain.organization_id == connection.home_id, Domain.verified_at.is_not(None))
+
+
+def _covers(ctx: Context, connection: Connection, home_id: str, claimed_address: str) -> bool:
+    """The tenant's connection vouches for every address, so until domains narrow it, it covers the tenant's own."""
+    if connection.organization_id is None and not has_domains(ctx, connection):
+        return home_id == connection.home_id
+    return accounts.owns_domain(ctx.uow, connection.home_id, claimed_address)
 
 
 def _enforcing(ctx: Context, home_id: str) -> list[Connection]:

@@ -6,18 +6,20 @@ unawares, nor can one begin a sign-in and have someone else complete it.
 """
 
 from dataclasses import asdict, dataclass
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from enum import StrEnum
 from secrets import token_hex
 from typing import Any
 
 from idp.authn import throttle
 from idp.connections.sso import Connection, SeenMessage, SsoStep
-from idp.connections.sso_messages import Answer, Rejected
+from idp.connections.sso_messages import Answer, Identity, Rejected
 from idp.core import secrets
 from idp.services import connections
 from idp.services.context import Context
 
+#: How far a provider's clock may be from ours.
+CLOCK_SKEW = timedelta(minutes=3)
 _TIME_AT_PROVIDER, _TIME_TO_RETURN = timedelta(minutes=30), timedelta(minutes=2)
 #: From one network address in a throttle's window. Whole offices share an address, so it is generous.
 _MOST_STARTS = 3000
@@ -47,12 +49,13 @@ class Trip:
     destination: str | None = None
 
 
-def begin(ctx: Context, connection: Connection, browser_secret: str, destination: str) -> str:
-    """Returns the id of the request to send."""
+def begin(ctx: Context, connection: Connection, browser_secret: str, destination: str, *, fresh: bool = False) -> str:
+    """Returns the id of the request to send. With `fresh`, the provider has to check the person again."""
     check_usable(ctx, connection)
     network = throttle.for_network(ctx.caller.origin.ip_address)
     throttle.charge(ctx.uow, ctx.runtime.vault, throttle.Bucket(f"sso {network.name}", _MOST_STARTS))
-    return add(ctx, connection, Stage.ASKED, Trip(secrets.digest(browser_secret), destination))
+    terms = {"checked_after": (ctx.now - CLOCK_SKEW).timestamp()} if fresh else None
+    return add(ctx, connection, Stage.ASKED, Trip(secrets.digest(browser_secret), destination), terms)
 
 
 def park(ctx: Context, connection: Connection, answer: Answer, state: str) -> str:
@@ -67,8 +70,24 @@ def park(ctx: Context, connection: Connection, answer: Answer, state: str) -> st
     trip = Trip(destination=state[:2000] if state.isprintable() else None)
     if answer.request_id is not None:
         asked = take_request(ctx, connection, answer.request_id, Stage.ASKED)
+        if asked.carried:
+            _check_fresh(answer.identity, asked.carried["checked_after"])
         trip = Trip(asked.browser_digest, asked.destination)
     return add(ctx, connection, Stage.ANSWERED, trip, asdict(answer.identity), _TIME_TO_RETURN)
+
+
+def _check_fresh(identity: Identity, checked_after: float) -> None:
+    def shown(seconds: float) -> str:
+        return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%dT%H:%M:%SZ}"
+
+    if identity.checked_at is None or identity.checked_at < checked_after:
+        raise Rejected(
+            "stale_session",
+            "The provider was asked to check the person again, and went by its earlier session instead.",
+            f"a check after {shown(checked_after)}",
+            "none" if identity.checked_at is None else shown(identity.checked_at),
+            advice="This needs a recent sign-in. Sign out at your identity provider, then try again.",
+        )
 
 
 def check_usable(ctx: Context, connection: Connection) -> None:

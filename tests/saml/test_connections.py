@@ -1,6 +1,7 @@
 """Setting connections up, and keeping their metadata and keys current."""
 
 import codecs
+import json
 from contextlib import suppress
 
 import pytest
@@ -12,6 +13,7 @@ from idp.app.work.connections import refresh_metadata
 from idp.core.errors import Invalid
 from saml import metadata
 from tests.saml.conftest import Customer, is_at, is_signed_in
+from tests.support.directory import Directory
 from tests.support.identity_provider import AES_GCM, NS, RSA_OAEP, IdentityProvider, key_files, one
 from tests.support.receivers import receiver
 
@@ -43,9 +45,10 @@ def test_metadata_reads_the_same_however_it_was_saved(shared, empty, document):
     text = f'<?xml version="1.0" encoding="UTF-8"?><!-- é -->{document}'
     latin = text.replace("UTF-8", "ISO-8859-1").encode("latin-1")
     saved = [text.encode(), codecs.BOM_UTF8 + text.encode(), text.encode("utf-16"), f"\r\n {text}".encode(), latin]
+    saved += [json.dumps({"metadataXml": text}).encode(encoding) for encoding in ("utf-8-sig", "utf-16")]
     first, *others = [upload(shared, empty, each).json()["idp"] for each in (*saved, text.encode() + b" " * 2**21)]
     assert (first["entityId"], first["ssoUrl"]) == ("https://idp.example.com/entity", "https://idp.example.com/sso")
-    assert others == [first] * 5
+    assert others == [first] * 7
 
 
 def test_unusable_metadata_gets_its_cause_and_changes_nothing(shared, empty, document):
@@ -160,6 +163,29 @@ def test_a_test_sign_in_only_reports(shared, acme):
     assert shared.browser().get(url).status == 404
     page = acme.complete(shared.browser().get(shared.api.post(f"{acme.path}/test")["url"]), address, signs=())
     assert "Neither the response nor its assertion is signed" in page.text
+
+
+def test_an_organization_is_not_deleted_from_under_its_connection_or_directory(shared, acme):
+    path = f"/organizations/{acme.organization}"
+    assert shared.api.refusal("DELETE", path) == (409, "not_empty")
+    shared.api.delete(acme.path)
+    Directory.create(shared.api, organizationId=acme.organization)
+    assert shared.api.refusal("DELETE", path) == (409, "not_empty")
+    (directory_id,) = shared.api.ids("/directories", organizationId=acme.organization)
+    shared.api.delete(f"/directories/{directory_id}")
+    shared.api.delete(path)
+
+
+def test_odd_and_long_values_are_kept_or_refused(shared, steady):
+    long = "".join(chr(0x20000 + number * 7919 % 40000) for number in range(1000))  # 4 bytes each, and hard to compress
+    attributes = {"email": steady.address(), "groups": [long, long[:300], "\x7f", "İ" * 200], "displayName": long}
+    assert is_at(steady.sign_in(long[:512], attributes), "/account")
+    steady.sign_in(long, attributes)
+    assert steady.last_attempt()["cause"] == "no_subject"
+    browser, base = shared.browser(), f"{shared.server.url}/saml"
+    for path in ("%00/metadata", f"{steady.id}/login?test=%00", f"{steady.id}/slo?SAMLResponse=%00&RelayState=%00"):
+        assert browser.get(f"{base}/{path}").status in (400, 404), path
+    assert shared.api.refusal("DELETE", "/connections/%00")[0] in (400, 404)
 
 
 def test_a_new_provider_links_afresh_and_deleting_ends_sign_ins(shared, acme):

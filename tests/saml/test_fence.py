@@ -2,6 +2,7 @@
 
 from tests.saml.conftest import by_password, is_at, is_signed_in, new_key, tokens_for
 from tests.support.application import answer_in, granted
+from tests.support.browser import Person
 
 
 def add_factor(page, person):
@@ -54,10 +55,30 @@ def test_a_provider_cannot_touch_an_account_that_is_not_its_own(shared, steady, 
     assert own_key_id not in fenced_key.ids("/api-keys")
     assert fenced_key.get(f"/users/{person.id}/sessions")["data"] == []
     assert fenced_key.refusal("DELETE", f"/users/{person.id}/sessions") == (403, "confined")
+    shared.assign(person.id, role, shared.id)
+    own_access = f"/users/{person.id}/permissions"
+    assert [each["scopeId"] for each in fenced_key.get(own_access)["sources"]] == [steady.organization]
+    assert fenced_key.get(own_access, scopeId=elsewhere)["sources"] == []
+    assert len(own_key.get(own_access, scopeId=elsewhere)["sources"]) == 2
     group_id = shared.group(organizationId=elsewhere)
     assert (group_id in own_key.ids("/groups"), group_id in fenced_key.ids("/groups")) == (True, False)
     assert answer_in(page.browser.get(application.authorize_url(organization=elsewhere)))["error"] == "access_denied"
     assert (is_signed_in(shared, own.browser), own_key.get("/users/me")["name"]) == (True, "Owner")
+
+
+def test_a_provider_cannot_keep_alive_the_key_of_someone_who_has_left_another(shared, steady, acme, travel):
+    person = Person(acme.address())
+    add_factor(acme.sign_in(person.email), person)
+    user_id = acme.user_id()
+    shared.assign(user_id, shared.role("api_key:write"))
+    key = new_key(acme.sign_in(person.email).submit(code=person.recovery_codes.pop()))
+    shared.api.delete(f"/organizations/{acme.organization}/domains/{acme.domain}")
+    shared.api.post(f"/organizations/{steady.organization}/domains", domain=acme.domain, verified=True)
+    key.get("/users/me")
+    travel(days=31)
+    steady.sign_in(person.email)
+    assert steady.user_id() == user_id
+    assert key.refusal("GET", "/users/me") == (401, "invalid_token")
 
 
 def test_the_accounts_own_factor_lifts_the_fence(shared, acme, application):

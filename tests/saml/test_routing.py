@@ -6,7 +6,11 @@ from idp.services.transactions import changing
 from tests.saml.conftest import Customer, by_password, is_at, is_signed_in, tokens_for
 from tests.support.application import answer_in
 from tests.support.browser import PASSWORD, Person, new_address
-from tests.support.identity_provider import IdentityProvider
+from tests.support.identity_provider import IdentityProvider, one
+
+
+def checked_long_ago(root):
+    one(root, "//saml:AuthnStatement").set("AuthnInstant", "2020-01-01T00:00:00Z")
 
 
 def test_the_domain_or_the_organization_finds_the_connection(shared, acme, application):
@@ -33,8 +37,12 @@ def test_a_stale_sign_in_is_renewed_at_its_provider(steady, travel):
     address = steady.address()
     page = steady.sign_in(address)
     travel(minutes=11)
+    refused = steady.complete(page.follow("Set up").follow("Acme SSO"), address, edit=checked_long_ago)
+    assert (refused.status, steady.last_attempt()["cause"]) == (400, "stale_session")
+    assert "Sign out at your identity provider" in refused.text
     assert is_at(steady.complete(page.follow("Set up").follow("Acme SSO"), address), "/account/authenticator")
     assert steady.request.force_authn == "true"
+    assert is_at(steady.sign_in(address, edit=checked_long_ago), "/account")
 
 
 def test_enforcing_closes_passwords_for_the_organizations_own_alone(shared, acme):
@@ -75,6 +83,15 @@ def test_enforced_bites_only_once_there_is_metadata(shared):
     assert not is_signed_in(shared, browser)
 
 
+def test_verifying_a_domain_ends_the_password_sign_ins_that_it_brings_under_enforcement(shared, acme):
+    acme.change(enforced=True)
+    domain = f"other.{acme.domain}"
+    browser = by_password(shared, shared.person(email=new_address(domain), organizationId=acme.organization)).browser
+    assert is_signed_in(shared, browser)
+    shared.api.post(f"/organizations/{acme.organization}/domains", domain=domain, verified=True)
+    assert not is_signed_in(shared, browser)
+
+
 def test_an_invitation_gives_no_password_where_sso_is_enforced(shared, application):
     customer = Customer(shared, enforced=True)
     address = customer.address()
@@ -99,6 +116,14 @@ def test_recovery_gets_past_a_tenants_enforced_connection_and_is_audited(server)
 
     with changing(server.runtime, server.runtime.find_tenant(tenant.id), COMMAND_LINE) as ctx:
         link = operators.recover(ctx, admin.email)
-    assert is_at(tenant.browser().get(link).submit(password=PASSWORD), "/account")
+    assert is_signed_in(tenant, tenant.browser().get(link).submit(password=PASSWORD).browser)
     assert tenant.events("tenant.recovered")[-1]["after"] == {"bypassed": "sso_enforced"}
     assert by_password(tenant, admin).status == 422
+
+    # Without a domain to narrow it, it binds all of the tenant's own, and no organization's.
+    own, customers = tenant.person(), tenant.person(organizationId=tenant.organization())
+    browsers = [by_password(tenant, each).browser for each in (own, customers)]
+    assert is_signed_in(tenant, browsers[0])
+    tenant.api.delete(f"/organizations/{tenant.id}/domains/example.org")
+    assert [is_signed_in(tenant, each) for each in browsers] == [False, True]
+    assert by_password(tenant, own).status == 422

@@ -19,6 +19,8 @@ from saml import administration, certificates, metadata, overview
 
 routes = Routes("connections", "Single sign-on through a customer's own identity provider.")
 
+#: White space, byte-order marks, and the zero bytes of UTF-16 and UTF-32.
+_BEFORE_TEXT = b" \t\r\n\xef\xbb\xbf\xfe\xff\0"
 _UPLOAD = {
     "required": True,
     "content": {
@@ -164,7 +166,8 @@ def delete_connection(connection_id: str) -> None:
 def upload_connection_metadata(connection_id: str, **selection: str) -> object:
     """Give a connection its provider's metadata. The body is the file's raw bytes, or JSON."""
     body = request.get_data()
-    given = load(MetadataUpload(), parse_json(body)) if body.lstrip().startswith(b"{") else {"metadata_xml": body}
+    is_json = body.lstrip(_BEFORE_TEXT).startswith(b"{")
+    given = load(MetadataUpload(), parse_json(body)) if is_json else {"metadata_xml": body}
     return _shown(administration.update(connection_id, selection | given, changing))
 
 
