@@ -29,6 +29,8 @@ class Can(StrEnum):
     READ_DECISIONS = "decision:read"
     READ_DIRECTORIES = "directory:read"
     WRITE_DIRECTORIES = "directory:write"
+    READ_EMAIL_TEMPLATES = "email_template:read"
+    WRITE_EMAIL_TEMPLATES = "email_template:write"
     READ_GROUPS = "group:read"
     WRITE_GROUPS = "group:write"
     READ_INVITATIONS = "invitation:read"

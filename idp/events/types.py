@@ -12,6 +12,8 @@ class Event(StrEnum):
     TENANT_RESTORED = "tenant.restored"
     SETTINGS_UPDATED = "settings.updated"
     KEYS_ROTATED = "keys.rotated"
+    EMAIL_TEMPLATE_UPDATED = "email_template.updated"
+    EMAIL_TEMPLATE_DELETED = "email_template.deleted"
 
     USER_CREATED = "user.created"
     USER_UPDATED = "user.updated"
@@ -65,6 +67,9 @@ class Event(StrEnum):
     DOMAIN_ADDED = "domain.added"
     DOMAIN_VERIFIED = "domain.verified"
     DOMAIN_REMOVED = "domain.removed"
+    SETUP_LINK_CREATED = "setup_link.created"
+    SETUP_LINK_OPENED = "setup_link.opened"
+    SETUP_LINK_REVOKED = "setup_link.revoked"
     SCOPE_CREATED = "scope.created"
     SCOPE_UPDATED = "scope.updated"
     SCOPE_DELETED = "scope.deleted"

@@ -8,11 +8,12 @@ from idp.access import engine, loading
 from idp.access.permissions import ADMIN, SYSTEM_ADMIN, SYSTEM_PERMISSIONS
 from idp.access.rulebook import RoleRules, Rulebook
 from idp.access.subjects import Holding, Source, Subject
+from idp.connections.portal import SetupLink
 from idp.core.errors import missing
 from idp.directory import tree
 from idp.directory.places import Place
 from idp.services.authority import Authority
-from idp.services.callers import SYSTEM, Caller
+from idp.services.callers import SETUP_LINK, SYSTEM, Caller
 from idp.services.runtime import Runtime
 from idp.storage.unit_of_work import UnitOfWork
 from idp.tenants import registry
@@ -30,6 +31,11 @@ def authority_of(runtime: Runtime, uow: UnitOfWork, tenant: Tenant, rules: Ruleb
     if caller.party.type == SYSTEM:
         everything = Holding(RoleRules(rules.vocabulary, (SYSTEM_ADMIN,)), root, Source.PLATFORM)
         return Authority(uow, rules, Subject("", (everything,)), root, frozenset(SYSTEM_PERMISSIONS))
+    if caller.party.type == SETUP_LINK and (link := uow.find(SetupLink, SetupLink.id == caller.id)):
+        # However much its maker holds, a link reaches no further than an admin of its organization.
+        organization = tree.get(uow, link.organization_id, "organization")
+        admin = Holding(RoleRules(rules.vocabulary, (ADMIN,)), organization)
+        return Authority(uow, rules, Subject(link.id, (admin,), kind=SETUP_LINK), root, frozenset())
     if caller.is_principal and caller.tenant_id:
         home_uow = uow.in_tenant(caller.tenant_id)
         home = registry.current(home_uow)

@@ -9,7 +9,7 @@ from idp.directory.models import SERVICE_ACCOUNT, USER, Principal
 from idp.events.audit import Origin, Party
 from idp.storage.unit_of_work import UnitOfWork
 
-SYSTEM, ANONYMOUS = "system", "anonymous"
+SYSTEM, ANONYMOUS, SETUP_LINK = "system", "anonymous", "setup_link"
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,9 @@ from datetime import datetime
 
 from idp.events import mail
 from idp.services.context import Context
+from idp.tenants.templates import EmailTemplate
 
-_PLACEHOLDER = re.compile(r"\{\{\s*(\w+)\s*\}\}")
+PLACEHOLDER = re.compile(r"\{\{\s*(\w+)\s*\}\}")
 
 
 @dataclass(frozen=True)
@@ -15,6 +16,12 @@ class Letter:
     name: str
     subject: str
     body: str
+
+    @property
+    def placeholders(self) -> list[str]:
+        """Those of the built-in text, and two that every mail has."""
+        built_in = LETTERS[self.name]
+        return sorted({"tenant", "email", *PLACEHOLDER.findall(built_in.subject + built_in.body)})
 
 
 INVITATION = Letter(
@@ -63,11 +70,27 @@ REVIEW_OPENED = Letter(
     "The access review {{review}} has begun in {{scope}}. Due: {{due}}.\n\nKeep or revoke each item:\n{{link}}\n",
 )
 
+#: The built-in texts, by name.
+LETTERS = {
+    letter.name: letter
+    for letter in (
+        *(INVITATION, PASSWORD_RESET, ADDRESS_VERIFICATION),
+        *(ACCESS_REQUESTED, ACCESS_APPROVED, ACCESS_REJECTED, REVIEW_OPENED),
+    )
+}
+
 
 def send(ctx: Context, letter: Letter, to: str, **values: str | datetime) -> None:
     """Puts the mail in the outbox, so that it goes only if the transaction commits."""
+    own = ctx.uow.find(EmailTemplate, EmailTemplate.name == letter.name)
+    filled = fill(ctx, Letter(letter.name, own.subject, own.body) if own else letter, to, **values)
+    ctx.send_later(mail.KIND, {"to": to, "subject": filled.subject, "body": filled.body})
+
+
+def fill(ctx: Context, letter: Letter, to: str, **values: str | datetime) -> Letter:
+    """In one pass, so that a value which looks like a placeholder stays as it is."""
     words = {"tenant": ctx.tenant.display_name, "email": to}
     for name, value in values.items():
         words[name] = f"{value:%d %B %Y, %H:%M} UTC" if isinstance(value, datetime) else " ".join(value.split())
-    subject, body = (_PLACEHOLDER.sub(lambda found: words[found[1]], text) for text in (letter.subject, letter.body))
-    ctx.send_later(mail.KIND, {"to": to, "subject": subject, "body": body})
+    subject, body = (PLACEHOLDER.sub(lambda found: words[found[1]], text) for text in (letter.subject, letter.body))
+    return Letter(letter.name, subject, body)
