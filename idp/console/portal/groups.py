@@ -1,0 +1,64 @@
+"""The portal's last step: which of the customer's groups get which of the allowed roles."""
+
+from collections.abc import Callable
+
+from flask import request
+from flask.typing import ResponseReturnValue
+
+from idp.connections.portal import SetupLink
+from idp.connections.sso import Connection
+from idp.console.changes import Unconfirmed, commit, done
+from idp.console.frame import Frame, asked_page
+from idp.console.portal.visit import PortalStep, link, show
+from idp.inputs.people import NewGroup
+from idp.inputs.setup_links import GroupMapping
+from idp.services import connections, groups, portal, previews, setup_links
+from idp.services.context import Change, Context
+from idp.storage.paging import PageRequest
+from idp.web import current, forms
+
+step = PortalStep("groups")
+
+
+@step.page("")
+def index(ctx: Context) -> ResponseReturnValue:
+    page = portal.list_groups(ctx, link(), asked_page())
+    return show(
+        ctx,
+        "groups.html",
+        page=page,
+        rows=groups.describe(ctx, page.items),
+        roles=setup_links.roles_of(ctx, link()),
+        mapped=portal.mappings(ctx, link(), page.items),
+        connections=connections.list_connections(ctx, PageRequest(), organization_id=link().organization_id).items,
+    )
+
+
+@step.action("", index)
+def add() -> ResponseReturnValue:
+    """Without a directory, a group would otherwise appear only once one of its members had signed in."""
+    values = forms.read(NewGroup, only=["name", "externalId"], unless_blank=["externalId"])
+    with current.changing() as ctx:
+        connection = portal.own(ctx, link(), Connection, current.form().get("connectionId", ""))
+        group = groups.create(ctx, connection_id=connection.id, **values)
+    return done(f"{group.name} is added. People join it when they next sign in.", ".index")
+
+
+@step.action("/map", index)
+def give() -> ResponseReturnValue:
+    return _change(portal.map_group, "Everyone in the group has the role.")
+
+
+@step.action("/unmap", index)
+def take() -> ResponseReturnValue:
+    return _change(portal.unmap_group, "The group no longer gives that role.")
+
+
+def _change(use_case: Callable[[Change, SetupLink, str, str], None], notice: str) -> ResponseReturnValue:
+    values = forms.read(GroupMapping)
+    try:
+        commit(lambda ctx: use_case(ctx, link(), values["group_id"], values["role_id"]))
+    except Unconfirmed as unconfirmed:
+        with current.reading() as ctx:
+            return show(ctx, "confirm.html", preview=previews.describe(ctx, unconfirmed.impact), frame=Frame(ctx))
+    return done(notice, ".index", q=request.args.get("q"), cursor=request.args.get("cursor"))

@@ -1,0 +1,73 @@
+"""The portal's second step: a SAML connection, and a test sign-in."""
+
+from flask import redirect, request, url_for
+from flask.typing import ResponseReturnValue
+
+from idp.connections.sso import ACTIVE, SAML, Connection
+from idp.console import vendors
+from idp.console.changes import done
+from idp.console.portal.visit import PortalStep, link, show
+from idp.inputs.connections import ConnectionChanges
+from idp.services import connection_log, connections, oversight, portal, sso_tests
+from idp.services.context import Context
+from idp.storage.paging import PageRequest
+from idp.web import current, forms, headers
+from saml import administration, overview
+
+step = PortalStep("sso")
+step.url_value_preprocessor(vendors.make_room_for_metadata)
+
+
+@step.page("")
+def index(ctx: Context) -> ResponseReturnValue:
+    found = connections.list_connections(ctx, PageRequest(), organization_id=link().organization_id).items
+    return show(ctx, "sso_start.html", found=found, vendors=vendors.SSO)
+
+
+@step.action("", index)
+def create() -> ResponseReturnValue:
+    name = vendors.name_for(vendors.SSO, "Single sign-on")
+    connection = administration.create({"type": SAML, "name": name, "organization_id": link().organization_id})
+    return redirect(url_for(".detail", connection_id=connection.id), 303)
+
+
+@step.page("/<connection_id>")
+def detail(ctx: Context, connection_id: str) -> ResponseReturnValue:
+    connection, attempt_id = portal.own(ctx, link(), Connection, connection_id), request.args.get("attempt")
+    headers.let_forms_leave()  # the test sign-in goes on to the provider
+    return show(
+        ctx,
+        "sso.html",
+        connection=connection,
+        view=overview.describe(ctx, connection),
+        vendor=vendors.chosen(vendors.SSO, connection.name),
+        vendors=vendors.SSO,
+        report=oversight.attempt(ctx, connection, attempt_id) if attempt_id else None,
+        attempts=connection_log.list_attempts(ctx, connection.id, PageRequest(5)).items,
+    )
+
+
+@step.action("/<connection_id>/metadata", detail)
+def set_metadata(connection_id: str) -> ResponseReturnValue:
+    administration.update(_own(connection_id), vendors.read_metadata() | {"status": ACTIVE})
+    notice = "The metadata is saved. Now run a test sign-in."
+    return done(notice, ".detail", connection_id=connection_id, vendor=request.args.get("vendor"))
+
+
+@step.action("/<connection_id>/options", detail)
+def update(connection_id: str) -> ResponseReturnValue:
+    administration.update(_own(connection_id), forms.read(ConnectionChanges, only=["mfa", "attributeMapping"]))
+    return done("The options are saved.", ".detail", connection_id=connection_id)
+
+
+@step.action("/<connection_id>/test", detail)
+def test(connection_id: str) -> ResponseReturnValue:
+    with current.recording() as ctx:
+        connection = portal.own(ctx, link(), Connection, connection_id)
+        offered = sso_tests.offer(ctx, connection.id, url_for(".detail", connection_id=connection.id))
+    return redirect(offered.url, 303)
+
+
+def _own(connection_id: str) -> str:
+    with current.reading() as ctx:
+        return portal.own(ctx, link(), Connection, connection_id).id
