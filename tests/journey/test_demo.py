@@ -52,6 +52,7 @@ def test_a_directory_deactivates_someone_and_the_application_locks(tmp_path, tab
             assert "Connect Sample Customer South" in Browser(console).get(portal).text
         finally:
             demo.terminate()
+            demo.communicate(timeout=60)
     assert demo.returncode == 0
     assert list(tmp_path.iterdir()) == []
     for url in (application, console):
