@@ -20,6 +20,7 @@ from idp.events.types import Event
 from idp.services import approvers, assignments, letters, principals, reach, requestable
 from idp.services.context import Change, Context
 from idp.services.edits import edit
+from idp.storage.expressions import among
 from idp.storage.paging import Page, PageRequest, paginate
 
 PENDING, APPROVED, REJECTED, CANCELLED = STATUSES = ("pending", "approved", "rejected", "cancelled")
@@ -63,8 +64,10 @@ def describe(ctx: Context, rows: Iterable[AccessRequest]) -> list[RequestView]:
 def list_requests(ctx: Context, page: PageRequest, **equal: str) -> Page[AccessRequest]:
     """The caller's own and those that they may read, newest first, by `status`, `requester_id` and `scope_id`."""
     readable = reach.within(AccessRequest.scope_id, reach.scopes(ctx, Can.READ_WORKFLOWS, Can.WRITE_WORKFLOWS))
-    statement = select(AccessRequest).filter_by(**equal).where(readable | (AccessRequest.requester_id == ctx.caller.id))
-    return _page(ctx, statement, page)
+    own = AccessRequest.requester_id == ctx.caller.id
+    if fence := requestable.fence(ctx):
+        own &= among(AccessRequest.scope_id, tree.subtree_ids(ctx.uow, fence.id))
+    return _page(ctx, select(AccessRequest).filter_by(**equal).where(readable | own), page)
 
 
 def pending_approvals(ctx: Context, page: PageRequest) -> Page[AccessRequest]:
@@ -79,6 +82,8 @@ def get(ctx: Context, request_id: str, permission: str = Can.READ_WORKFLOWS) -> 
     if not found:
         raise missing("access request")
     view = found[0]
+    if ctx.is_caller(view.requester.id) and not requestable.is_in_sight(ctx, view.scope):
+        raise missing("access request")
     if not (ctx.is_caller(view.requester.id) or ctx.authority.allows(Can.WRITE_WORKFLOWS, view.scope)):
         ctx.authority.require(permission, view.scope, "access request")
     return view

@@ -55,9 +55,12 @@ def describe(ctx: Context, reviews: Sequence[AccessReview]) -> list[ReviewView]:
 
 def list_reviews(ctx: Context, page: PageRequest, *, status: str | None = None) -> Page[AccessReview]:
     scope_ids = reach.required(ctx, *_READING)
-    statement = select(AccessReview).where(
-        reach.within(AccessReview.scope_id, scope_ids) | reach.within(AccessReview.owner_id, scope_ids)
-    )
+    statement = select(AccessReview)
+    if scope_ids is not None:
+        by_owner = among(AccessReview.owner_id, scope_ids)
+        others = ctx.uow.find_all(AccessReview, among(AccessReview.scope_id, scope_ids), ~by_owner)
+        by_resource = among(AccessReview.id, (each.id for each in others if _place(ctx, each)))
+        statement = statement.where(by_owner | by_resource)
     if status:
         is_open = AccessReview.completed_at.is_(None)
         statement = statement.where(is_open if status == "open" else ~is_open)
@@ -106,6 +109,9 @@ def delete(ctx: Change, review_id: str) -> None:
     """A completed review is evidence, and stays."""
     review = get(ctx, review_id, Can.WRITE_WORKFLOWS)
     _check_open(review)
+    own = (ReviewItem.review_id == review.id, among(ReviewItem.principal_id, approvers.own_ids(ctx)))
+    if ctx.uow.exists(ReviewItem, *own, ReviewItem.decision == review_outcomes.REVOKE):
+        raise Forbidden("This review revokes access of your own. Ask someone else to delete it.", code="own_item")
     ctx.uow.remove(review)
     ctx.record(Event.ACCESS_REVIEW_DELETED, _party(review), at=review.owner_id)
 
@@ -129,9 +135,9 @@ def decide(
     if len(items) < len(set(item_ids)):
         raise missing("review item")
     _check_open(review)
-    for principal in principals.by_id(ctx, (item.principal_id for item in items)).values():
-        if approvers.is_own(ctx, principal):
-            raise Forbidden(f"The item for {principal.label} is your own access. Ask someone else.", code="own_item")
+    own_ids = approvers.own_ids(ctx)
+    if own := next((item for item in items if item.principal_id in own_ids), None):
+        raise Forbidden(f"The item for {own.principal_name} is your own access. Ask someone else.", code="own_item")
     for item in items:
         about = {"itemId": item.id, "principal": item.principal_name, "role": item.role_key, "scope": item.scope_name}
         before, after = {"decision": item.decision}, about | {"decision": decision, "comment": comment}

@@ -9,12 +9,15 @@ from sqlalchemy import select
 from idp.access import engine, holders
 from idp.access.models import Assignment, DefaultRole, Grant
 from idp.access.permissions import Can
+from idp.applications.models import Client, ClientSecret
 from idp.authn import throttle
+from idp.authn.models import ApiKey
 from idp.core.errors import Throttled
-from idp.directory.models import SERVICE_ACCOUNT, Group, Principal
+from idp.directory.models import SERVICE_ACCOUNT, GroupMember, Principal
 from idp.directory.places import Place
-from idp.services import guards, letters
-from idp.services.callers import Caller, party_of
+from idp.events.models import AuditEvent
+from idp.events.types import Event
+from idp.services import letters
 from idp.services.context import Context
 from idp.storage.expressions import among
 
@@ -32,15 +35,33 @@ def tell(ctx: Context, place: Place, letter: letters.Letter, **values: str | dat
 
 
 def is_own(ctx: Context, principal: Principal) -> bool:
-    """Is this the caller, or a group of theirs? A service account that calls counts as whoever made its key."""
-    is_theirs = isinstance(principal, Group) and guards.receivers(ctx, principal).include_caller
-    if is_theirs or ctx.is_caller(principal.id):
-        return True
-    if ctx.caller.party.type != SERVICE_ACCOUNT:
-        return False
-    account = ctx.uow.find(Principal, Principal.id == ctx.caller.id)
-    theirs = Context(ctx.runtime, ctx.uow, ctx.tenant, Caller(party_of(principal), tenant_id=ctx.tenant.id))
-    return account is not None and guards.receivers(theirs, account).include_caller
+    return principal.id in own_ids(ctx)
+
+
+def own_ids(ctx: Context) -> set[str]:
+    """The caller and their groups. A service account counts as whoever made its key, through any chain of keys."""
+    found = {ctx.caller.id or ""}
+    makers = _makers(ctx, found) if ctx.caller.party.type == SERVICE_ACCOUNT else set()
+    while makers:
+        found |= makers
+        # The key that began a chain may have been deleted since, but the log remembers it.
+        makers = (_makers(ctx, makers) | _past_makers(ctx, makers)) - found
+    return found | set(ctx.uow.all(select(GroupMember.group_id).where(among(GroupMember.user_id, found))))
+
+
+def _makers(ctx: Context, account_ids: set[str]) -> set[str]:
+    theirs = among(Client.service_account_id, account_ids)
+    statements = (
+        select(ApiKey.created_by).where(among(ApiKey.owner_id, account_ids)),
+        select(ClientSecret.created_by).where(ClientSecret.client_id.in_(select(Client.id).where(theirs))),
+        select(Client.jwks_set_by).where(theirs),
+    )
+    return {id for statement in statements for id in ctx.uow.all(statement) if id}
+
+
+def _past_makers(ctx: Context, account_ids: set[str]) -> set[str]:
+    made = select(AuditEvent.actor_id).filter_by(event_type=Event.API_KEY_CREATED.value)
+    return {id for id in ctx.uow.all(made.where(among(AuditEvent.after["ownerId"].as_string(), account_ids))) if id}
 
 
 def _mailable(ctx: Context, place: Place) -> Iterator[tuple[str, str]]:

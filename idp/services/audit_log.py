@@ -31,7 +31,7 @@ _EXPORTING = (Can.READ_LOGS, Can.EXPORT_AUDIT)
 
 def list_events(ctx: Context, page: PageRequest, **filters: Any) -> Page[AuditEvent]:
     """Newest first, by `since`, `until`, `event_type`, `actor_id`, `target_id` and `organization_id`."""
-    statement = _matching(q=page.q, **filters).where(_visible(ctx, Can.READ_AUDIT))
+    statement = _matching(ctx, q=page.q, **filters).where(_visible(ctx, Can.READ_AUDIT))
     return paginate(ctx.uow, statement, page, AuditEvent.id, newest_first=True)
 
 
@@ -49,7 +49,7 @@ def export(ctx: Context, **filters: Any) -> Iterator[list[dict[str, Any]]]:
     highest = min((places[id] for id in scope_ids), key=lambda place: len(place.ancestors))
     asked = {camel_case(name): value for name, value in filters.items()}
     own_id = ctx.record(Event.AUDIT_LOG_EXPORTED, highest, after=asked)
-    return _batches(ctx, _matching(**filters), own_id)
+    return _batches(ctx, _matching(ctx, **filters), own_id)
 
 
 def apply_retention(runtime: Runtime) -> None:
@@ -80,9 +80,12 @@ def _batches(first: Context, statement: Select[AuditEvent], before_id: str) -> I
 
 
 def _matching(
-    *, q: str | None = None, since: datetime | None = None, until: datetime | None = None, **equal: str
+    ctx: Context, *, q: str | None = None, since: datetime | None = None, until: datetime | None = None, **equal: str
 ) -> Select[AuditEvent]:
+    organization = equal.pop("organization_id", None)
     statement = select(AuditEvent).filter_by(**equal)
+    if organization:
+        statement = statement.filter_by(organization_id=_log_named(ctx, organization))
     if q:
         statement = statement.where(mentions(q, AuditEvent.actor_name, AuditEvent.target_name, AuditEvent.event_type))
     if since:
@@ -90,6 +93,14 @@ def _matching(
     if until:
         statement = statement.where(AuditEvent.created_at < until)
     return statement
+
+
+def _log_named(ctx: Context, reference: str) -> str | None:
+    """By id or slug, as elsewhere. The tenant's own events have no organization, and a deleted one's keep its id."""
+    if reference == ctx.tenant.id:
+        return None
+    found = tree.find_organization(ctx.uow, reference)
+    return found.id if found else reference
 
 
 def _visible(ctx: Context, *permissions: str) -> Condition:

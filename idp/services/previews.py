@@ -50,7 +50,7 @@ def people_affected(impact: Impact) -> int:
 
 
 def first_page(ctx: Context, changes: list[AccessChange], size: int) -> list[AccessChange]:
-    """Leaves out the people whom the caller may not know of. An operator without a role here knows nobody."""
+    """Leaves out the people and places that the caller may not know of. An operator without a role here knows none."""
     if ctx.authority.allows(Can.READ_USERS, ctx.authority.root):
         return changes[:size]
     if not ctx.authority.subject.holdings:
@@ -61,9 +61,10 @@ def first_page(ctx: Context, changes: list[AccessChange], size: int) -> list[Acc
         *ctx.uow.execute(select(Principal.id, Principal.home_id).where(among(Principal.id, ids))),
         *ctx.uow.execute(select(Membership.user_id, Membership.organization_id).where(among(Membership.user_id, ids))),
     ]
-    places = tree.load(ctx.uow, (scope_id for _, scope_id in belongings))
+    places = tree.load(ctx.uow, {id for _, id in belongings} | {change.scope_id for change in candidates})
     hidden = {id for id, _ in belongings} - {id for id, scope_id in belongings if ctx.authority.knows(places[scope_id])}
-    return [change for change in candidates if change.user_id not in hidden][:size]
+    hidden |= {id for id, place in places.items() if not _is_in_sight(ctx, place)}
+    return [change for change in candidates if hidden.isdisjoint((change.user_id, change.scope_id))][:size]
 
 
 def describe(ctx: Context, impact: Impact) -> Preview:
@@ -83,7 +84,7 @@ def _side(ctx: Context, changes: list[AccessChange]) -> Side:
         alike[change.scope_id, tuple(change.permissions)].append(change.user_id)
     largest = sorted(alike.items(), key=lambda pair: (-len(pair[1]), pair[0]))[:_MOST_COHORTS]
     places, words = tree.load(ctx.uow, (scope_id for (scope_id, _), _ in largest)), wording(ctx)
-    known = {id: place for id, place in places.items() if place.parent is None or ctx.authority.knows(place)}
+    known = {id: place for id, place in places.items() if _is_in_sight(ctx, place)}
     cohorts = [
         Cohort(
             len(ids), _readable(ctx, ids[:_MOST_NAMED]), known.get(at), {name: words.get(name, name) for name in names}
@@ -91,6 +92,12 @@ def _side(ctx: Context, changes: list[AccessChange]) -> Side:
         for (at, names), ids in largest
     ]
     return Side(len({change.user_id for change in changes}), cohorts, len(alike) - len(cohorts))
+
+
+def _is_in_sight(ctx: Context, place: Place) -> bool:
+    holdings = ctx.authority.subject.holdings
+    is_shared_from_above = place.shared and any(place.owner.contains(each.scope) for each in holdings)
+    return place.parent is None or is_shared_from_above or ctx.authority.knows(place)
 
 
 def _readable(ctx: Context, ids: Iterable[str]) -> list[Principal]:

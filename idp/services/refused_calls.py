@@ -10,6 +10,7 @@ from idp.events import audit
 from idp.events.audit import Party
 from idp.events.models import AuditEvent
 from idp.events.types import Event
+from idp.services import principals
 from idp.services.callers import Caller
 from idp.services.context import Context
 from idp.services.runtime import Runtime
@@ -48,9 +49,10 @@ def _count_recent(ctx: Context) -> int:
 
 
 def _log_for(ctx: Context) -> str | None:
-    """The caller's home, unless they have roles outside it: the refusal could then name another's things."""
+    """The caller's home, unless they belong or have roles outside it: the refusal could then name another's things."""
     principal = ctx.uow.find(Principal, Principal.id == ctx.caller.id)
     if principal is None:
         return None
     home, holdings = ctx.place(principal.home_id), ctx.facts([principal.id]).subjects[principal.id].holdings
-    return home.id if all(home.contains(each.scope) for each in holdings) else None
+    reached = (*principals.places_of(ctx, principal), *(each.scope for each in holdings))
+    return home.id if all(map(home.contains, reached)) else None

@@ -9,7 +9,7 @@ from idp.core.errors import Forbidden, missing
 from idp.directory import tree
 from idp.directory.models import Principal, Scope
 from idp.directory.places import ORGANIZATION, Place
-from idp.services import assignments, guards, lookup, principals
+from idp.services import assignments, confinement, guards, lookup, principals
 from idp.services.callers import SCHEDULE
 from idp.services.context import Context
 from idp.storage.expressions import among
@@ -22,10 +22,19 @@ def requester(ctx: Context) -> Principal:
     return principals.by_id(ctx, [caller_id])[caller_id]
 
 
+def fence(ctx: Context) -> Place | None:
+    """The organization that a confined sign-in stays inside, since its provider may not be the account's owner."""
+    return ctx.place(ctx.caller.limits.fence_id) if confinement.is_confined(ctx) else None
+
+
+def is_in_sight(ctx: Context, place: Place) -> bool:
+    return (fence(ctx) or ctx.authority.root).contains(place)
+
+
 def find(ctx: Context, asker: Principal, role_reference: str, scope_id: str | None) -> tuple[Role, Place]:
     """At the asker's home, unless a scope is named. Refuses what nobody could approve."""
-    place = ctx.place(scope_id or asker.home_id, "scope", "scopeId")
-    if place.under_archive or not _may_ask_at(ctx, asker, place):
+    place = ctx.place(scope_id, "scope", "scopeId") if scope_id else fence(ctx) or ctx.place(asker.home_id)
+    if place.under_archive or not (is_in_sight(ctx, place) and _may_ask_at(ctx, asker, place)):
         raise missing("scope", "scopeId")
     role = lookup.role(ctx, role_reference, place, "requestedRoleId")
     if all(above.id != role.owner_id for above in place.lineage):
@@ -38,6 +47,7 @@ def find(ctx: Context, asker: Principal, role_reference: str, scope_id: str | No
 def choices(ctx: Context) -> tuple[list[Role], list[Place]]:
     """For a form: the caller's organizations with the resources directly in them, and the roles usable there."""
     own = [place for place in principals.places_of(ctx, requester(ctx)) if not place.under_archive]
+    own = [place for place in own if is_in_sight(ctx, place)]
     resources = select(Scope.id).where(among(Scope.parent_id, (place.id for place in own)), Scope.type != ORGANIZATION)
     inside = tree.load(ctx.uow, ctx.uow.all(resources.order_by(Scope.id).limit(limits.PAGE)))
     owners = {above.id for place in own for above in place.lineage}

@@ -35,7 +35,7 @@ class _Held:
 
 def take_stock(ctx: Context, review: AccessReview) -> None:
     """It takes in the whole subtree. Each reader is shown the part that the boundaries let them see."""
-    held = sorted(_held(ctx, review.scope_id), key=lambda each: each.principal_id)
+    held = sorted(_held(ctx, tree.subtree_ids(ctx.uow, review.scope_id)), key=lambda each: each.principal_id)
     places = tree.load(ctx.uow, (each.scope_id for each in held))
     groups = ctx.uow.by_id(Group, (each.group_id or "" for each in held))
     who = _principals(ctx, {each.principal_id for each in held})
@@ -60,14 +60,14 @@ def take_stock(ctx: Context, review: AccessReview) -> None:
 
 
 def ended(ctx: Context, review: AccessReview) -> set[str]:
-    """The items whose access is no longer there."""
-    there = {tuple(getattr(each, name) for name in IDENTITY) for each in _held(ctx, review.scope_id)}
+    """The items whose access is no longer there. What has moved out of the review's scope is still held."""
+    scope_ids = ctx.uow.all(select(ReviewItem.scope_id).filter_by(review_id=review.id).distinct())
+    there = {tuple(getattr(each, name) for name in IDENTITY) for each in _held(ctx, scope_ids)}
     listed = select(ReviewItem.id, *(getattr(ReviewItem, name) for name in IDENTITY)).filter_by(review_id=review.id)
     return {id for id, *identity in ctx.uow.execute(listed) if tuple(identity) not in there}
 
 
-def _held(ctx: Context, scope_id: str) -> Iterator[_Held]:
-    inside = tree.subtree_ids(ctx.uow, scope_id)
+def _held(ctx: Context, inside: list[str]) -> Iterator[_Held]:
     yield from _assigned(ctx, inside)
     by_default = select(Membership.user_id, DefaultRole.role_id, DefaultRole.organization_id).where(
         among(DefaultRole.organization_id, inside), Membership.organization_id == DefaultRole.organization_id
