@@ -16,6 +16,7 @@ from idp.core import limits
 from idp.core.networks import Address, Network, parse_address
 
 _TIMEOUT_SECONDS = 10
+_MOST_ADDRESSES_TRIED = 2  # of each family
 _NAT64 = ip_network("64:ff9b::/96")
 _GLOBAL_IPV6 = ip_network("2000::/3")
 # Python's `is_global` passes these in some versions. The last is Azure's platform address.
@@ -57,21 +58,19 @@ def request(
     *,
     body: bytes | None = None,
     headers: Mapping[str, str] | None = None,
-    max_bytes: int = limits.MIB,
+    max_bytes: int | None = limits.MIB,
 ) -> Answer:
-    """Connects to the very address that it checked, follows no redirect, and gives up after a fixed time."""
+    """Connects to the very address that it checked, follows no redirect, and gives up after a fixed time.
+
+    With `max_bytes` None only the status matters, and the answer's body isn't read.
+    """
     try:
         parts = urlsplit(url)
         if parts.scheme not in ("http", "https") or not parts.hostname:
             raise OutboundError("The URL must start with https://.")
         secure = parts.scheme == "https"
         port = parts.port or (443 if secure else 80)
-        address = _resolve(parts.hostname, port, tuple(allowed))
-        connection = (
-            HTTPSConnection(address, port, timeout=_TIMEOUT_SECONDS, server_hostname=parts.hostname)
-            if secure
-            else HTTPConnection(address, port, timeout=_TIMEOUT_SECONDS)
-        )
+        connection = _connect(parts.hostname, port, secure, tuple(allowed))
         target = (parts.path or "/") + (f"?{parts.query}" if parts.query else "")
         sent = {"Host": parts.netloc.rpartition("@")[2], "User-Agent": "Rolecall", **(headers or {})}
         return _exchange(connection, method, target, body, sent, max_bytes)
@@ -79,18 +78,39 @@ def request(
         raise OutboundError(f"The call failed: {error}") from None
 
 
-def _resolve(host: str, port: int, allowed: tuple[Network, ...]) -> str:
+def _connect(host: str, port: int, secure: bool, allowed: tuple[Network, ...]) -> HTTPConnection:
+    """One of a host's addresses may be down, or of a family that our network doesn't route."""
+    *others, last = (
+        HTTPSConnection(address, port, timeout=_TIMEOUT_SECONDS, server_hostname=host)
+        if secure
+        else HTTPConnection(address, port, timeout=_TIMEOUT_SECONDS)
+        for address in _resolve(host, port, allowed)
+    )
+    for connection in others:
+        with suppress(OSError, HTTPError):
+            connection.connect()
+            return connection
+    last.connect()
+    return last
+
+
+def _resolve(host: str, port: int, allowed: tuple[Network, ...]) -> list[str]:
     found = [parse_address(str(entry[4][0])) for entry in socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)]
-    usable = sorted((each for each in found if each and is_allowed(each, allowed)), key=lambda each: each.version)
+    usable = [each for each in dict.fromkeys(found) if each and is_allowed(each, allowed)]
     if not usable:
         raise OutboundError(refusal_of(host))
-    return str(usable[0])
+    families = ([str(each) for each in usable if each.version == version] for version in (4, 6))
+    return [address for family in families for address in family[:_MOST_ADDRESSES_TRIED]]
 
 
 def _exchange(
-    connection: HTTPConnection, method: str, target: str, body: bytes | None, headers: Mapping[str, str], max_bytes: int
+    connection: HTTPConnection,
+    method: str,
+    target: str,
+    body: bytes | None,
+    headers: Mapping[str, str],
+    max_bytes: int | None,
 ) -> Answer:
-    connection.connect()
     # A socket's time-out is for each read, so a peer could keep us by sending a byte at a time.
     overdue = threading.Event()
     deadline = threading.Timer(_TIMEOUT_SECONDS, _cut_off, [connection.sock, overdue])
@@ -98,13 +118,13 @@ def _exchange(
     try:
         connection.request(method, target, body, headers, preload_content=False, decode_content=False)
         response = connection.getresponse()
-        content = response.read(max_bytes + 1)
+        content = b"" if max_bytes is None else response.read(max_bytes + 1)
     finally:
         deadline.cancel()
         connection.close()
     if overdue.is_set():
         raise OutboundError(f"There was no whole answer within {_TIMEOUT_SECONDS} seconds.")
-    if len(content) > max_bytes:
+    if max_bytes is not None and len(content) > max_bytes:
         raise OutboundError(f"The answer is larger than {max_bytes:,} bytes, which is the limit.")
     return Answer(response.status, content)
 

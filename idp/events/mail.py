@@ -42,8 +42,14 @@ def _compose(config: Config, delivery: Delivery) -> EmailMessage:
     message["Date"] = format_datetime(clock.now())
     message["Message-ID"] = f"<{delivery.id}@{urlsplit(config.public_url).hostname}>"
     message["Auto-Submitted"] = "auto-generated"
-    message.set_content(body, cte="7bit" if body.isascii() else "8bit")
+    message.set_content(body, cte=_transfer_encoding(body))
     return message
+
+
+def _transfer_encoding(body: str) -> str:
+    if any(len(line) > _LINE_LENGTH for line in body.encode().splitlines()):
+        return "quoted-printable"
+    return "7bit" if body.isascii() else "8bit"
 
 
 def _send(smtp_url: str, message: EmailMessage) -> None:

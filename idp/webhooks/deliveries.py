@@ -50,16 +50,18 @@ def attempt(config: Config, database: Database, vault: Vault, message: Delivery)
         delivery = uow.find(WebhookDelivery, WebhookDelivery.id == message.id)
         webhook = uow.find(Webhook, Webhook.id == message.lane)
         event = uow.find(AuditEvent, AuditEvent.id == delivery.event_id) if delivery else None
+    if delivery and delivery.status == SUCCEEDED:
+        return  # its last sender stopped before it could clear the outbox
     if webhook is None or event is None or not webhook.active:
         reason = "The webhook was turned off." if event else "The event is no longer in the audit log."
-        _log(database, message, status=FAILED, error=reason, next_attempt_at=None)
+        _log(database, message, FAILED, error=reason, next_attempt_at=None)
         return
     status, error = _post(config, vault, webhook, message.id, _body(event))
     now, wait = clock.now(), message.wait_after_failure if error else None
     _log(
         database,
         message,
-        status=PENDING if wait else FAILED if error else SUCCEEDED,
+        PENDING if wait else FAILED if error else SUCCEEDED,
         attempts=WebhookDelivery.attempts + 1,
         last_attempt_at=now,
         next_attempt_at=now + wait if wait else None,
@@ -79,7 +81,9 @@ def _post(config: Config, vault: Vault, webhook: Webhook, id: str, body: str) ->
     """The answer's status if there was one, and what went wrong if anything did."""
     headers = signatures.headers(vault, webhook, id, body, clock.now())
     try:
-        answer = outbound.request("POST", webhook.url, config.outbound_allow, body=body.encode(), headers=headers)
+        answer = outbound.request(
+            "POST", webhook.url, config.outbound_allow, body=body.encode(), headers=headers, max_bytes=None
+        )
     except OutboundError as error:
         return None, "".join(filter(str.isprintable, str(error)))[:_LONGEST_ERROR]  # it may quote the receiver
     if 200 <= answer.status < 300:
@@ -88,6 +92,8 @@ def _post(config: Config, vault: Vault, webhook: Webhook, id: str, body: str) ->
     return answer.status, f"The receiver answered {answer.status}.{hint}"
 
 
-def _log(database: Database, message: Delivery, **outcome: object) -> None:
+def _log(database: Database, message: Delivery, status: str, **outcome: object) -> None:
+    """A retry can overtake an attempt that hangs. That one's failure must not undo its success."""
+    undelivered = (WebhookDelivery.id == message.id, WebhookDelivery.status != SUCCEEDED)
     with database.write(message.tenant_id) as uow:
-        uow.update(WebhookDelivery, WebhookDelivery.id == message.id, **outcome)
+        uow.update(WebhookDelivery, *undelivered, status=status, **outcome)
