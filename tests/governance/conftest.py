@@ -1,5 +1,6 @@
 import email
 import email.policy
+import gc
 
 import pytest
 from aiosmtpd.controller import Controller
@@ -33,5 +34,18 @@ def mailing_server(tmp_path_factory):
     folder = tmp_path_factory.mktemp("mailing")
     with servers.installation(folder, smtp_url=f"smtp://127.0.0.1:{smtp.port}") as made, made.serving_in_process():
         made.mailboxes = smtp.handler
+        gc.freeze()  # or an eighth of the time goes to scanning what was imported
         yield made
+        gc.unfreeze()
     smtp.stop()
+
+
+@pytest.fixture
+def tenant(mailing_server):
+    return mailing_server.tenant(mfaPolicy="optional")
+
+
+@pytest.fixture(scope="package")
+def shared(mailing_server):
+    """For tests that keep to organizations and accounts of their own."""
+    return mailing_server.tenant(mfaPolicy="optional")

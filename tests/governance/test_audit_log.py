@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from idp.api.exports import csv_cell
-from idp.core import clock, limits
+from idp.core import clock, ids, limits
 from idp.core.errors import Unauthenticated
 from idp.events.types import Event
 from idp.services import audit_log, refused_calls
@@ -18,13 +18,13 @@ from tests.support.browser import Person
 EXPORT = "/audit-events/export"
 
 
-def test_an_event_says_who_did_what_with_the_names_as_they_were(tenant):
-    organization, admin = tenant.organization(), tenant.machine("tenant_admin")
-    group = tenant.group(name="Before", organizationId=organization)
+def test_an_event_says_who_did_what_with_the_names_as_they_were(shared):
+    organization, admin = shared.organization(), shared.machine("tenant_admin")
+    group = shared.group(name="Before", organizationId=organization)
     answer = admin.http.patch(f"/groups/{group}", json={"name": "After"}, headers={"X-Forwarded-For": "203.0.113.9"})
-    tenant.api.patch(f"/service-accounts/{admin.id}", name="Renamed")
-    tenant.api.delete(f"/groups/{group}")
-    (event,) = tenant.events("group.updated")
+    shared.api.patch(f"/service-accounts/{admin.id}", name="Renamed")
+    shared.api.delete(f"/groups/{group}")
+    (event,) = shared.events("group.updated", targetId=group)
     expected = {
         "actorId": admin.id,
         "actorName": "Robot",
@@ -36,18 +36,17 @@ def test_an_event_says_who_did_what_with_the_names_as_they_were(tenant):
         "requestId": answer.headers["X-Request-ID"],
     }
     assert expected.items() <= event.items()
-    assert tenant.api.get(f"/audit-events/{event['id']}") == event
+    assert shared.api.get(f"/audit-events/{event['id']}") == event
     for method in ("POST", "PUT", "PATCH", "DELETE"):
         for path in ("/audit-events", f"/audit-events/{event['id']}"):
-            assert tenant.api.refusal(method, path)[0] == 405
+            assert shared.api.refusal(method, path)[0] == 405
 
 
-def test_sign_ins_and_their_failures_are_recorded(server):
-    tenant = server.tenant(mfaPolicy="optional")
-    person = tenant.person()
-    tenant.signed_in(Person(person.email, password="not the password"))
-    tenant.signed_in(person)
-    found = [each["eventType"] for each in tenant.events(q="sign_in.", targetId=person.id)]
+def test_sign_ins_and_their_failures_are_recorded(shared):
+    person = shared.person()
+    shared.signed_in(Person(person.email, password="not the password"))
+    shared.signed_in(person)
+    found = [each["eventType"] for each in shared.events(q="sign_in.", targetId=person.id)]
     assert found == ["sign_in.failed", "sign_in.succeeded"]
 
 
@@ -82,32 +81,35 @@ def test_no_cell_can_act_as_a_formula_whatever_the_delimiter(text):
     assert csv_cell(text).replace("'", "") == text.replace("'", "")
 
 
-def test_an_export_holds_no_transaction_and_stops_when_its_key_does(tenant, monkeypatch):
-    robot = tenant.machine("tenant_admin")
+def test_an_export_holds_no_transaction_and_stops_when_its_key_does(shared, monkeypatch):
+    robot = shared.machine("tenant_admin")
     monkeypatch.setattr(limits, "PAGE", 1)
     headers = {"Authorization": f"Bearer {robot.credential}"}
-    lines = tenant.server.app.test_client().get(f"/api/v1{EXPORT}?format=jsonl", headers=headers).response
+    lines = shared.server.app.test_client().get(f"/api/v1{EXPORT}?format=jsonl", headers=headers).response
     assert b"api_key.created" in next(lines)
-    tenant.api.delete(f"/service-accounts/{robot.id}")
+    shared.api.delete(f"/service-accounts/{robot.id}")
     with pytest.raises(Unauthenticated):
         next(lines)
 
 
-def test_an_organization_sees_what_its_boundaries_allow_and_what_its_parent_did(tenant):
-    parent = tenant.organization()
-    shared, private = (tenant.organization(parentId=parent, preset=each) for each in ("standard", "free_tier"))
-    above, inside = (tenant.machine("tenant_admin", organizationId=each) for each in (parent, private))
+def test_an_organization_sees_what_its_boundaries_allow_and_what_its_parent_did(shared):
+    parent = shared.organization()
+    standard, private = (shared.organization(parentId=parent, preset=each) for each in ("standard", "free_tier"))
+    above, inside = (shared.machine("tenant_admin", organizationId=each) for each in (parent, private))
     group = above.post("/groups", name="From above", organizationId=private)["id"]
 
     for read in (lambda api: api.list("/audit-events"), lambda api: download(api, EXPORT, "jsonl")):
-        assert {each["organizationId"] for each in read(above)} == {parent, shared}
+        assert {each["organizationId"] for each in read(above)} == {parent, standard}
         assert {each["organizationId"] for each in read(inside)} == {private}
     (event,) = inside.list("/audit-events", targetId=group)
     assert event["actorId"] == above.id
     assert above.get("/audit-events", organizationId=private)["meta"]["total"] == 0
+    slug = shared.api.get(f"/organizations/{private}")["slug"]
+    assert shared.events(organizationId=slug) == shared.events(organizationId=private) != []
+    assert {each["organizationId"] for each in shared.events(organizationId=shared.id)} == {None}
     assert above.refusal("GET", f"/audit-events/{event['id']}") == (404, "not_found")
-    assert tenant.machine(tenant.role("audit:read")).refusal("GET", EXPORT) == (403, "forbidden")
-    assert download(tenant.machine(tenant.role("audit:read", "audit:export")), EXPORT, "csv")
+    assert shared.machine(shared.role("audit:read")).refusal("GET", EXPORT) == (403, "forbidden")
+    assert download(shared.machine(shared.role("audit:read", "audit:export")), EXPORT, "csv")
 
 
 def test_a_refused_call_is_recorded_though_it_rolled_back_but_not_without_bound(tenant, monkeypatch, travel):
@@ -130,19 +132,28 @@ def test_a_refused_call_is_recorded_though_it_rolled_back_but_not_without_bound(
     assert len(tenant.events("admin_call.refused")) == 5
 
 
-def test_retention_is_each_tenants_own(installation, travel):
-    with installation.serving_in_process() as server:
-        brief, usual = server.tenant(auditRetentionDays=30), server.tenant()
-        assert brief.api.refusal("PATCH", "/settings", auditRetentionDays=1) == (422, "invalid")
-        clerk = usual.machine(usual.role("settings:write"))
-        assert clerk.refusal("PATCH", "/settings", auditRetentionDays=30) == (403, "tenant_admin_required")
-        before = usual.events()
-        travel(days=29)
-        recent = brief.group()
-        travel(days=2)
-        audit_log.apply_retention(server.runtime)
-        assert [each["targetId"] for each in brief.events()] == [recent]
-        assert usual.events() == before
+def test_a_refusal_tells_the_callers_home_nothing_of_their_other_organizations(shared):
+    home, other = shared.organization(), shared.organization(name="Rival")
+    guest = shared.person(organizationId=home)
+    shared.api.post(f"/organizations/{other}/members", userId=guest.id)
+    assert shared.api_as(guest, other).refusal("GET", f"/organizations/{other}/members") == (403, "forbidden")
+    (event,) = shared.events("admin_call.refused", actorId=guest.id)
+    assert ("Rival" in event["after"]["detail"], event["organizationId"]) == (True, None)
+
+
+def test_retention_is_each_tenants_own(mailing_server, travel, monkeypatch):
+    monkeypatch.setattr(ids, "_last_tick", 0)  # ids never go back, and other tests have moved the clock ahead
+    brief, usual = mailing_server.tenant(auditRetentionDays=30), mailing_server.tenant()
+    assert brief.api.refusal("PATCH", "/settings", auditRetentionDays=1) == (422, "invalid")
+    clerk = usual.machine(usual.role("settings:write"))
+    assert clerk.refusal("PATCH", "/settings", auditRetentionDays=30) == (403, "tenant_admin_required")
+    before = usual.events()
+    travel(days=29)
+    recent = brief.group()
+    travel(days=2)
+    audit_log.apply_retention(mailing_server.runtime)
+    assert [each["targetId"] for each in brief.events()] == [recent]
+    assert usual.events() == before
 
 
 def test_the_manual_lists_every_event_type():

@@ -173,6 +173,7 @@ def test_a_preview_leaves_no_row_sends_nothing_and_fills_no_cache(tenant):
     tenant.assign(user, role)
     with receiver() as peer:
         tenant.api.post("/webhooks", url=peer.url, eventTypes=["*"])
+        tenant.permissions(user)  # fills the cache with what is committed, as any read may
         cache = tenant.server.runtime.cache._entries
         rows, cached = databases.dump(tenant.server.database_url, tenant.id), dict(cache)
         edit = tenant.api.expect([200], "PATCH", f"/roles/{role}", {"permissions": ["billing:read"]}, dryRun=True)
@@ -188,16 +189,26 @@ def test_a_preview_leaves_no_row_sends_nothing_and_fills_no_cache(tenant):
         tenant.group()  # the first thing that is sent, and so the proof that sending works
         until_all_is_sent(tenant)
         assert [b"group.created" in each.body for each in peer.requests] == [True]
-        assert tenant.server.mails("previewed@example.com") == []
+        assert tenant.server.mailboxes.of("previewed@example.com") == []
 
 
-def test_a_large_group_gets_exact_totals_and_the_first_page(tenant):
-    group, role, runtime = tenant.group(), tenant.role("content:read"), tenant.server.runtime
-    with changing(runtime, runtime.find_tenant(tenant.id), COMMAND_LINE) as ctx:
+def test_a_preview_names_no_place_in_another_organization(shared):
+    ours, theirs = shared.organization(), shared.organization()
+    admin, user = shared.machine("tenant_admin", organizationId=ours), shared.user(organizationId=ours)
+    shared.assign(user, "user")
+    shared.api.post(f"/organizations/{theirs}/members", userId=user, roles=["user"])
+    for api, places in ((shared.api, {ours, theirs}), (admin, {ours})):
+        preview = api.expect([200], "PATCH", f"/users/{user}", {"active": False}, dryRun=True)
+        assert {each["scopeId"] for each in preview["lost"]} == places
+
+
+def test_a_large_group_gets_exact_totals_and_the_first_page(shared):
+    group, role, runtime = shared.group(), shared.role("content:read"), shared.server.runtime
+    with changing(runtime, runtime.find_tenant(shared.id), COMMAND_LINE) as ctx:
         users = [lifecycle.create_user(ctx, ctx.place(None), None, "Member", vouched=False) for _ in range(120)]
         groups.admit(ctx, ctx.uow.get(Group, group, "group"), users)
-    tenant.assign(users[0].id, role)
-    tenant.api.patch(f"/users/{users[1].id}", active=False)
-    preview = tenant.api.expect([200], "POST", f"/groups/{group}/roles", {"roleId": role}, dryRun=True)
+    shared.assign(users[0].id, role)
+    shared.api.patch(f"/users/{users[1].id}", active=False)
+    preview = shared.api.expect([200], "POST", f"/groups/{group}/roles", {"roleId": role}, dryRun=True)
     assert preview["totals"] == {"gained": 118, "lost": 0, "usersGaining": 118, "usersLosing": 0}
     assert [each["userId"] for each in preview["gained"]] == [user.id for user in users[2:102]]

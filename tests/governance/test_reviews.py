@@ -1,8 +1,6 @@
 from datetime import timedelta
 from functools import partial
 
-import pytest
-
 from idp.core import clock
 from idp.directory.models import User
 from idp.services import access_reviews, groups
@@ -10,11 +8,6 @@ from idp.services.callers import COMMAND_LINE
 from idp.services.transactions import changing
 from tests.governance.support import download
 from tests.support.races import together
-
-
-@pytest.fixture
-def tenant(mailing_server):
-    return mailing_server.tenant(mfaPolicy="optional")
 
 
 class Review:
@@ -102,6 +95,10 @@ def test_nobody_decides_their_own_item_or_their_groups(tenant):
     assert reviewer.refusal("POST", f"{review.path}/items", itemIds=everything, decision="keep") == (403, "own_item")
     assert len(review.items(decision="undecided")) == 4
 
+    tenant.api.patch(own[0], decision="revoke")
+    assert reviewer.refusal("DELETE", review.path) == (403, "own_item")
+    tenant.api.patch(own[0], decision="keep")
+
     review.decide(other, "revoke")
     reviewer.post(f"{review.path}/complete")
     assert review.item(other)["outcome"] == "flagged", "the reviewer has no say over the group's members"
@@ -125,24 +122,41 @@ def test_completing_is_all_or_nothing_under_the_last_admin_guard(tenant):
     assert [review.item(each)["outcome"] for each in (admin, group, other)] == ["kept", "revoked", "ended"]
 
 
-def test_a_review_shows_only_what_the_boundaries_allow_now(tenant):
-    parent = tenant.organization()
-    child = tenant.organization(parentId=parent)
-    inside, outside = tenant.user(organizationId=child), tenant.user()
+def test_a_review_shows_only_what_the_boundaries_allow_now(shared):
+    parent = shared.organization()
+    child = shared.organization(parentId=parent)
+    inside, outside = shared.user(organizationId=child), shared.user()
     for user in (inside, outside):
-        tenant.assign(user, "user")
-    reviewer = tenant.machine("tenant_admin", organizationId=parent)
+        shared.assign(user, "user")
+    reviewer = shared.machine("tenant_admin", organizationId=parent)
     review = Review(reviewer)
     assert {each["principalId"] for each in review.items()} == {reviewer.id, inside}
     path = review.item_path(inside)
 
-    tenant.api.patch(f"/organizations/{child}", policy={"parentVisibility": {"userManagement": "no_access"}})
+    shared.api.patch(f"/organizations/{child}", policy={"parentVisibility": {"userManagement": "no_access"}})
     assert [row["principalId"] for row in download(reviewer, f"{review.path}/export", "csv")] == [reviewer.id]
     assert reviewer.get(review.path)["totals"]["total"] == 1
     assert reviewer.refusal("PATCH", path, decision="revoke") == (404, "not_found")
-    stranger = tenant.machine("tenant_admin", organizationId=tenant.organization())
+    stranger = shared.machine("tenant_admin", organizationId=shared.organization())
     assert stranger.list("/access-reviews") == []
     assert stranger.refusal("GET", f"{review.path}/export") == (404, "not_found")
+
+
+def test_what_moves_away_is_still_revoked_and_its_new_owner_sees_no_review(shared):
+    ours, theirs = shared.organization(), shared.organization()
+    resource, holder = shared.scope("environment", "prod", parentId=ours), shared.user()
+    shared.assign(holder, "user", resource)
+    whole, part = (Review(shared.api, scopeId=each) for each in (ours, resource))
+    keeper, stranger = shared.machine(), shared.machine("tenant_admin", organizationId=theirs)
+    shared.assign(keeper.id, "tenant_admin", resource)
+    assert keeper.ids("/access-reviews") == {shared.api.get(part.path)["id"]}
+    whole.decide(holder, "revoke")
+
+    shared.api.patch(f"/scopes/{resource}", parentId=theirs)
+    assert stranger.list("/access-reviews") == []
+    assert shared.permissions(holder, resource)
+    shared.api.post(f"{whole.path}/complete")
+    assert (whole.item(holder)["outcome"], shared.permissions(holder, resource)) == ("revoked", [])
 
 
 def test_a_quarterly_review_repeats_once_however_many_nodes_run_the_chore(tenant, travel):

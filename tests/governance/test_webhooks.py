@@ -1,48 +1,31 @@
-import base64
-import hmac
 import json
-import os
-import signal
+import select
+import socket
 import threading
+from datetime import timedelta
 from ipaddress import ip_address, ip_network
 
 import pytest
 import standardwebhooks
 
-from idp.app.factory import start
-from idp.app.jobs import Jobs
-from idp.core import outbound
+from idp.core import clock, limits, outbound
 from idp.core.config import load_config
 from idp.events import outbox
+from idp.events.models import OutboxMessage
 from idp.events.types import Event
 from idp.services.callers import COMMAND_LINE
 from idp.services.transactions import changing
-from tests.governance.support import until_all_is_sent, waiting
-from tests.support import databases, servers
+from idp.webhooks import deliveries
+from tests.governance.support import hook, signature, targets, until_all_is_sent, waiting
+from tests.support import databases
 from tests.support.receivers import receiver
 from tests.support.servers import eventually
-
-
-def hook(api, url, *event_types, **more):
-    made = api.post("/webhooks", url=url, eventTypes=event_types or ["group.created"], **more)
-    return made | {"path": f"/webhooks/{made['id']}"}
-
-
-def targets(peer, path="/"):
-    return [json.loads(each.body)["data"]["targetId"] for each in peer.requests if each.path == path]
 
 
 def logged(api, webhook, **equal):
     """Waits until the newest delivery looks like this."""
     newest = lambda: api.list(f"{webhook['path']}/deliveries")[:1]  # noqa: E731
     return eventually(lambda: [each for each in newest() if equal.items() <= each.items()], f"a delivery {equal}")[0]
-
-
-def signature(secret, request):
-    """Standard Webhooks 1.0, without the library that the service uses."""
-    signed = f"{request.headers['webhook-id']}.{request.headers['webhook-timestamp']}.".encode() + request.body
-    key = base64.b64decode(secret.removeprefix("whsec_"))
-    return "v1," + base64.b64encode(hmac.digest(key, signed, "sha256")).decode()
 
 
 def test_an_event_arrives_signed_and_the_secret_is_shown_once(tenant, travel):
@@ -81,7 +64,8 @@ def test_failures_back_off_give_up_and_can_be_retried(tenant, travel, monkeypatc
             webhook = hook(tenant.api, peer.url)
             tenant.group()
             assert "Redirects" in logged(tenant.api, webhook, status="pending", responseStatus=307)["error"]
-            eventually(lambda: travel(hours=1) or len(peer.requests) == 2)
+            eventually(lambda: waiting(tenant, OutboxMessage.due_at > clock.now() + timedelta(hours=11)), "the wait")
+            travel(hours=12)
             delivery = logged(tenant.api, webhook, status="failed", attempts=2, nextAttemptAt=None)
             until_all_is_sent(tenant)
             tenant.api.post(f"{webhook['path']}/deliveries/{delivery['id']}/retry")
@@ -139,55 +123,59 @@ def test_a_webhook_is_no_way_around_audit_read(tenant):
         assert admin.refusal("POST", f"{webhook['path']}/test") == (409, "inactive")
 
 
-def test_bad_input_is_named(tenant):
+def test_bad_input_is_named(shared):
     for url in ("ftp://example.com", "https://", "https://a:b@example.com", "http://[", "http://a:99999", "http://a b"):
-        assert tenant.api.expect([422], "POST", "/webhooks", {"url": url, "eventTypes": ["*"]})["errors"]["url"]
+        assert shared.api.expect([422], "POST", "/webhooks", {"url": url, "eventTypes": ["*"]})["errors"]["url"]
     body = {"url": "https://example.com", "eventTypes": ["user.create"]}
-    assert "'user.created'" in tenant.api.expect([422], "POST", "/webhooks", body)["detail"]
+    assert "'user.created'" in shared.api.expect([422], "POST", "/webhooks", body)["detail"]
 
 
-def test_loopback_is_refused_unless_it_is_allowed(tmp_path):
-    with servers.installation(tmp_path, outbound_allow="") as made, made.serving_in_process(), receiver() as peer:
-        api = made.platform.api
-        assert api.refusal("POST", "/webhooks", url=peer.url, eventTypes=["*"]) == (422, "address_not_allowed")
-        webhook = hook(api, f"http://localhost:{peer.server_port}")
-        api.post(f"{webhook['path']}/test")
-        assert "ROLECALL_OUTBOUND_ALLOW" in logged(api, webhook, attempts=1)["error"]
+def test_a_late_failure_undoes_no_success_and_the_size_of_an_answer_is_no_failure(shared, caplog):
+    released, organization, runtime = threading.Event(), shared.organization(), shared.server.runtime
+
+    def answer(_):
+        is_first = len(peer.requests) == 1
+        return released.wait(60) and (500, {}, b"") if is_first else (200, {}, bytes(limits.MIB + 1))
+
+    with receiver(answer) as peer:
+        webhook = hook(shared.api, peer.url, organizationId=organization)
+        delivery = shared.api.post(f"{webhook['path']}/test")
+        message = outbox.Delivery(shared.id, delivery["id"], deliveries.KIND, {}, 1, webhook["id"])
+        eventually(lambda: peer.requests)
+        shared.api.post(f"{webhook['path']}/deliveries/{delivery['id']}/retry")
+        logged(shared.api, webhook, status="succeeded")
+        released.set()
+        eventually(lambda: f"{delivery['id']} failed" in caplog.text)
+        assert shared.api.get(f"{webhook['path']}/deliveries/{delivery['id']}")["status"] == "succeeded"
+        deliveries.attempt(runtime.config, runtime.database, runtime.vault, message)  # as after its sender's death
+        assert len(peer.requests) == 2
+
+
+def test_loopback_is_refused_unless_it_is_allowed(shared, monkeypatch):
+    unset = load_config({name: value for name, value in shared.server.environ.items() if "OUTBOUND" not in name})
+    monkeypatch.setitem(vars(shared.server.runtime), "config", unset)
+    with receiver() as peer:
+        assert shared.api.refusal("POST", "/webhooks", url=peer.url, eventTypes=["*"]) == (422, "address_not_allowed")
+        webhook = hook(shared.api, f"http://localhost:{peer.server_port}")
+        shared.api.post(f"{webhook['path']}/test")
+        assert "ROLECALL_OUTBOUND_ALLOW" in logged(shared.api, webhook, attempts=1)["error"]
+        shared.api.delete(webhook["path"])
         assert peer.requests == []
 
 
-def test_several_workers_share_the_work_and_send_each_event_once(cluster):
-    tenant = cluster.tenant()
-    with receiver() as peer:
-        webhook = hook(tenant.api, peer.url)
-        made = [tenant.group() for _ in range(20)]
-        eventually(lambda: len(tenant.api.list(f"{webhook['path']}/deliveries", status="succeeded")) == len(made))
-    assert sorted(targets(peer)) == sorted(made)
+def test_a_host_is_reached_at_its_next_allowed_address_when_one_is_down(monkeypatch):
+    with receiver() as peer, socket.socket() as down, socket.create_server(("127.0.0.3", peer.server_port)) as barred:
+        down.bind(("127.0.0.2", peer.server_port))
+        resolve, addresses = socket.getaddrinfo, {"receiver.test": ("127.0.0.3", "127.0.0.2", "127.0.0.1")}
 
+        def look_up(host, *more, **options):
+            return [entry for each in addresses.get(host, [host]) for entry in resolve(each, *more, **options)]
 
-def test_a_server_killed_between_commit_and_delivery_delivers_after_its_restart(installation, travel):
-    killed = threading.Event()
-    installation.init()
-    with receiver(lambda _: killed.wait(60) and (200, {}, b"")) as peer:
-        with installation.serving(workers=1) as process:
-            tenant = installation.platform
-            webhook = hook(tenant.api, peer.url)
-            made = [tenant.group() for _ in range(6)]
-            eventually(lambda: len(peer.requests) == 4)  # four are under way, and two haven't been tried
-            os.killpg(process.pid, signal.SIGKILL)
-        peer.requests.clear()
-        killed.set()
-        # The next process starts once the dead one's leases have run out.
-        travel(seconds=outbox.LEASE.total_seconds())
-        runtime = start(load_config(installation.environ))
-        jobs = Jobs(runtime)
-        jobs.start()
-        try:
-            eventually(lambda: set(targets(peer)) == set(made), "every delivery")
-        finally:
-            jobs.stop()
-            runtime.database.close()
-    assert all(each.headers["webhook-signature"] == signature(webhook["secret"], each) for each in peer.requests)
+        monkeypatch.setattr(socket, "getaddrinfo", look_up)
+        allowed = [ip_network("127.0.0.1"), ip_network("127.0.0.2")]
+        assert outbound.request("GET", f"http://receiver.test:{peer.server_port}", allowed).status == 200
+        assert [each.headers["host"] for each in peer.requests] == [f"receiver.test:{peer.server_port}"]
+        assert select.select([barred], [], [], 0)[0] == []
 
 
 @pytest.mark.parametrize(
