@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
 from enum import StrEnum
+from typing import NamedTuple
 
 from idp.access.conditions import ALWAYS, Properties
 from idp.access.permissions import Permission
@@ -48,8 +49,7 @@ class Crossing:
         return self.organization.policies[self.side].level(permission.permission_class) >= permission.level
 
 
-@dataclass(frozen=True)
-class Decision:
+class Decision(NamedTuple):
     reason: Reason
     #: What allowed it, or else what came nearest to.
     holding: Holding | None = None

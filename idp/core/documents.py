@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Mapping
+from itertools import chain
 from typing import Any
 
 from idp.core import limits, text
@@ -24,7 +25,7 @@ def parse_json(data: bytes) -> Any:
         raise Unreadable(_TOO_DEEP, code="too_deep") from None
     except ValueError:
         raise Unreadable("The JSON holds a number that is too long.") from None
-    _check(document, depth=1)
+    _check(document)
     return document
 
 
@@ -37,15 +38,17 @@ def same(one: object, other: object) -> bool:
     return one == other and isinstance(one, bool) == isinstance(other, bool)
 
 
-def _check(value: object, depth: int) -> None:
-    if isinstance(value, str):
-        if not text.is_storable(value):
+def _check(document: object) -> None:
+    """A level at a time, which for a large document is several times as quick as a value at a time."""
+    level: list[Any] = [document]
+    for _ in range(limits.NESTING + 1):
+        if not text.is_storable("".join([value for value in level if type(value) is str])):
             raise Unreadable("The JSON holds a NUL character or half of a surrogate pair. Remove it.")
-    elif isinstance(value, float):
-        if not math.isfinite(value):
+        if not all(map(math.isfinite, [value for value in level if type(value) is float])):
             raise Unreadable("The JSON holds a number that is not finite.")
-    elif isinstance(value, dict | list):
-        if depth > limits.NESTING:
-            raise Unreadable(_TOO_DEEP, code="too_deep")
-        for part in (*value, *value.values()) if isinstance(value, dict) else value:
-            _check(part, depth + 1)
+        objects = [value for value in level if type(value) is dict]
+        arrays = [value for value in level if type(value) is list]
+        if not (objects or arrays):
+            return
+        level = list(chain(*objects, *map(dict.values, objects), *arrays))
+    raise Unreadable(_TOO_DEEP, code="too_deep")

@@ -3,7 +3,6 @@
 import re
 import secrets
 import threading
-import uuid
 
 from idp.core import clock
 
@@ -19,7 +18,8 @@ def new_id() -> str:
     with _lock:
         tick = _last_tick = max(_last_tick + 1, int(clock.now().timestamp() * 1000 * _TICKS_PER_MILLISECOND))
     milliseconds, fraction = divmod(tick, _TICKS_PER_MILLISECOND)
-    return str(uuid.UUID(int=milliseconds << 80 | 7 << 76 | fraction << 64 | 2 << 62 | secrets.randbits(62)))
+    digits = f"{milliseconds:012x}7{fraction:03x}{2 << 62 | secrets.randbits(62):016x}"
+    return f"{digits[:8]}-{digits[8:12]}-{digits[12:16]}-{digits[16:20]}-{digits[20:]}"
 
 
 def looks_like_id(text: str) -> bool:

@@ -37,7 +37,8 @@ class Batch:
 
 
 def question(body: Body) -> Question:
-    explain = _optional(_optional(body, "context", dict) or {}, "context.explain", bool)
+    context = _optional(body, "context", dict)
+    explain = context and _optional(context, "context.explain", bool)
     return Question(who(body), action(body), resource(body), bool(explain))
 
 
@@ -54,26 +55,24 @@ def batch(body: Body) -> Batch:
 
 
 def who(body: Body) -> Who:
-    return Who(subject_type(body), _name(_entity(body, "subject"), "subject.id"))
+    entity = _entity(body, "subject")
+    return Who(_name(entity, "subject", "type"), _name(entity, "subject", "id"))
 
 
 def subject_type(body: Body) -> str:
-    return _name(_entity(body, "subject"), "subject.type")
+    return _name(_entity(body, "subject"), "subject", "type")
 
 
 def action(body: Body) -> str:
-    return _name(_entity(body, "action"), "action.name")
+    return _name(_entity(body, "action"), "action", "name")
 
 
 def resource(body: Body, *, with_id: bool = True) -> Resource:
     entity = _entity(body, "resource")
     properties = entity.get("properties") or {}
-    organization, scope = (
-        None if properties.get(name) is None else _name(properties, f"resource.properties.{name}")
-        for name in ("organization", "scope")
-    )
-    type_ = _name(entity, "resource.type")
-    return Resource(type_, _name(entity, "resource.id") if with_id else "", organization, scope, properties)
+    organization, scope = _property(properties, "organization"), _property(properties, "scope")
+    type_ = _name(entity, "resource", "type")
+    return Resource(type_, _name(entity, "resource", "id") if with_id else "", organization, scope, properties)
 
 
 def window(body: Body) -> Window:
@@ -110,25 +109,30 @@ def _item(defaults: Body, item: object) -> Question | Unreadable:
     if not isinstance(item, dict):
         raise _fault("evaluations", "must hold JSON objects")
     try:
-        return question({part: defaults[part] if item.get(part) is None else item[part] for part in _PARTS})
+        return question({**defaults, **{part: value for part, value in item.items() if value is not None}})
     except Unreadable as fault:
         return fault
 
 
 def _entity(body: Body, name: str) -> Body:
-    entity: Body | None = _optional(body, name, dict)
-    if entity is None:
-        raise _fault(name, "is required")
-    _optional(entity, f"{name}.properties", dict)
+    entity = body.get(name)
+    if type(entity) is not dict:
+        raise _fault(name, "is required" if entity is None else f"must be {_KINDS[dict]}")
+    if "properties" in entity:
+        _optional(entity, f"{name}.properties", dict)
     return entity
 
 
-def _name(parent: Body, path: str) -> str:
+def _property(properties: Body, key: str) -> str | None:
+    return None if properties.get(key) is None else _name(properties, "resource.properties", key)
+
+
+def _name(parent: Body, path: str, key: str) -> str:
     """In the form in which the REST API stores names."""
-    name = unicodedata.normalize("NFC", _optional(parent, path, str) or "").strip()
-    if not name:
-        raise _fault(path, "needs a value")
-    return name
+    value = parent.get(key)
+    if type(value) is str and (name := unicodedata.normalize("NFC", value).strip()):
+        return name
+    raise _fault(f"{path}.{key}", "needs a value" if value is None or type(value) is str else f"must be {_KINDS[str]}")
 
 
 def _optional(parent: Body, path: str, kind: type[Value]) -> Value | None:

@@ -7,12 +7,13 @@ from urllib.parse import unquote_plus
 from flask import g, request
 
 from idp.applications.models import Client
-from idp.core import text
+from idp.core import clock, text
 from idp.core.errors import OAuthRefusal, Unauthenticated
 from idp.events.audit import Party
 from idp.oidc.parameters import Parameters
 from idp.services import client_assertions
 from idp.services.callers import Caller
+from idp.services.context import cached_registration
 from idp.web import current
 from idp.web.guards import Guard
 
@@ -55,12 +56,14 @@ def _basic_credentials() -> tuple[str, str | None] | None:
 
 
 def _by_secret(client_id: str | None, secret: str | None, allow_public: bool) -> Client | None:
-    with current.reading() as ctx:
-        registration = ctx.registration(client_id or "")
+    registration = cached_registration(current.runtime(), current.tenant(), client_id or "")
+    if registration is None:
+        with current.reading() as ctx:
+            registration = ctx.registration(client_id or "")
     if registration is None:
         return None
     if registration.client.is_confidential:
-        return registration.client if secret and registration.matching_secret(secret, ctx.now) else None
+        return registration.client if secret and registration.matching_secret(secret, clock.now()) else None
     return registration.client if allow_public and secret is None else None
 
 

@@ -64,7 +64,7 @@ class Context:
 
     def registration(self, client_id: str) -> clients.Registration | None:
         return self.runtime.cache.get(
-            self.uow, self.tenant.cache_version, ("client", client_id), lambda: clients.load(self.uow, client_id)
+            self.uow, self.tenant.cache_version, _client_entry(client_id), lambda: clients.load(self.uow, client_id)
         )
 
     def place(self, scope_id: str | None, noun: str = "scope", field: str | None = None) -> Place:
@@ -123,6 +123,16 @@ class Context:
     def send_later(self, kind: str, payload: Mapping[str, Any]) -> None:
         outbox.enqueue(self.uow, self.runtime.vault, kind, payload)
         self.filled_outbox = True
+
+
+def cached_registration(runtime: Runtime, tenant: Tenant, client_id: str) -> clients.Registration | None:
+    """`Context.registration` if the cache has it, which then takes no transaction."""
+    found: clients.Registration | None = runtime.cache.peek(tenant.id, tenant.cache_version, _client_entry(client_id))
+    return found
+
+
+def _client_entry(client_id: str) -> tuple[str, str]:
+    return "client", client_id
 
 
 class Change(Context):

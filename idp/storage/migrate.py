@@ -4,32 +4,23 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from alembic import command
-from alembic.config import Config
-from alembic.runtime.migration import MigrationContext
-from alembic.script import ScriptDirectory
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, column, func, inspect, select, table
 
 from idp.core.errors import StartupError
 from idp.storage.database import Database
 
 _STARTUP_LOCK = int.from_bytes(b"rolecall")
 _SCRIPTS = Path(__file__).with_name("migrations")
-
-
-def alembic_config(connection: Connection) -> Config:
-    config = Config(attributes={"connection": connection})
-    config.set_main_option("script_location", str(_SCRIPTS).replace("%", "%%"))
-    return config
+_VERSION = table("alembic_version", column("version_num"))
 
 
 def known_schemas() -> list[str]:
-    """Newest first."""
-    return [script.revision for script in ScriptDirectory(_SCRIPTS).walk_revisions()]
+    """Newest first. Each migration's file starts with its number."""
+    return sorted((path.name.partition("_")[0] for path in _SCRIPTS.glob("versions/[0-9]*.py")), reverse=True)
 
 
 def schema_of(connection: Connection) -> str | None:
-    return MigrationContext.configure(connection).get_current_revision()
+    return connection.scalar(select(_VERSION)) if inspect(connection).has_table(_VERSION.name) else None
 
 
 @contextmanager
@@ -52,7 +43,11 @@ def migrate(database: Database) -> None:
 
 
 def upgrade(connection: Connection, schema: str = "head") -> None:
-    command.upgrade(alembic_config(connection), schema)
+    from alembic import command, config  # it takes 10 MB, and most starts have nothing to migrate
+
+    settings = config.Config(attributes={"connection": connection})
+    settings.set_main_option("script_location", str(_SCRIPTS).replace("%", "%%"))
+    command.upgrade(settings, schema)
     if connection.dialect.name == "sqlite" and connection.exec_driver_sql("PRAGMA foreign_key_check").first():
         raise StartupError("The change would break a foreign key, so it was rolled back.")
 

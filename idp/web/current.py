@@ -78,7 +78,7 @@ def form() -> "ImmutableMultiDict[str, str]":
 
 
 def bearer_token() -> str | None:
-    scheme, _, token = request.headers.get("Authorization", "").strip().partition(" ")
+    scheme, _, token = request.environ.get("HTTP_AUTHORIZATION", "").strip().partition(" ")
     return token.strip() or None if scheme.lower() == "bearer" else None
 
 

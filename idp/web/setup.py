@@ -1,9 +1,11 @@
 """Makes the Flask application that the adapters are added to."""
 
+from collections.abc import Callable
 from io import BytesIO
 from typing import IO, Any
 
 from flask import Flask, Request, g, request
+from flask.sessions import SecureCookieSession, SecureCookieSessionInterface
 from werkzeug.exceptions import RequestEntityTooLarge
 from werkzeug.utils import cached_property
 from werkzeug.wsgi import get_input_stream
@@ -29,9 +31,23 @@ class _BoundedRequest(Request):
         return BytesIO(body)
 
 
+class _Sessions(SecureCookieSessionInterface):
+    def open_session(self, app: Flask, request: Request) -> SecureCookieSession | None:
+        """Programs send no cookies, and need not wait for the means of reading one to be set up."""
+        return super().open_session(app, request) if "HTTP_COOKIE" in request.environ else self.session_class()
+
+
+class _Application(Flask):
+    request_class = _BoundedRequest
+    session_interface = _Sessions()
+
+    def ensure_sync(self, func: Callable[..., Any]) -> Callable[..., Any]:
+        """No view or hook is async, and Flask would inspect each of them on every request."""
+        return func
+
+
 def create_base_app(runtime: Runtime) -> Flask:
-    app = Flask(__package__, static_folder=None)
-    app.request_class = _BoundedRequest
+    app = _Application(__package__, static_folder=None)
     app.extensions["rolecall"] = runtime
     secure = runtime.config.is_https
     app.config.update(
@@ -78,6 +94,7 @@ def _check_url() -> None:
     if not text.is_storable(request.path):
         raise Unreadable("The path holds a NUL character. Remove it.")
     try:
-        current.check_storable(request.args, "query")
+        if request.query_string:
+            current.check_storable(request.args, "query")
     except UnicodeDecodeError:
         raise Unreadable("The query is not UTF-8. Percent-encode it.") from None

@@ -15,7 +15,9 @@ def decision(outcome: Verdict | Refusal) -> Json:
     if isinstance(outcome, Refusal):
         error = {"status": outcome.status, "code": outcome.code, "message": outcome.detail}
         return {"decision": False, "context": {"error": error}}
-    return _present(decision=outcome.allowed, context=outcome.explanation and _context(outcome.explanation))
+    if outcome.explanation is None:
+        return {"decision": outcome.allowed}
+    return {"decision": outcome.allowed, "context": _context(outcome.explanation)}
 
 
 def _context(explanation: Explanation) -> Json:

@@ -1,11 +1,12 @@
 """May this subject do this to this resource? One question or a thousand are answered from the same few reads."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from idp.access import engine
 from idp.access.subjects import Subject
 from idp.core.errors import Refusal
+from idp.core.lazy import lazy
 from idp.directory.places import Place
 from idp.services.context import Context
 from idp.services.decisions import explanations
@@ -16,8 +17,7 @@ from idp.services.decisions.targets import Targets, candidate_ids
 from idp.services.decisions.viewpoint import Viewpoint, not_allowed_to_ask
 
 
-@dataclass(frozen=True)
-class Verdict:
+class Verdict(NamedTuple):
     allowed: bool
     #: There if it was asked for, and always when the question names something unknown.
     explanation: Explanation | None = None
@@ -45,7 +45,10 @@ class _Evaluator:
         scope_ids = candidate_ids(ctx, {each.resource for each in questions})
         self._subjects = Subjects(ctx, self._viewpoint, {each.who for each in questions}, scope_ids)
         self._targets = Targets(ctx, self._viewpoint, self._subjects.places)
-        self._explainer = Explainer(ctx, self._viewpoint, self._subjects.group_ids)
+
+    @lazy
+    def _explainer(self) -> Explainer:
+        return Explainer(self._ctx, self._viewpoint, self._subjects.group_ids)
 
     def may_ask_any(self, questions: Sequence[Question]) -> bool:
         view = self._viewpoint

@@ -1,13 +1,13 @@
 """What a caller asks, in the caller's own names for things."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from idp.access.conditions import Properties
 from idp.access.permissions import qualified
 
 
-@dataclass(frozen=True)
-class Who:
+class Who(NamedTuple):
     #: "user", "service_account" or "group".
     type: str
     #: An id, or the external id that an admin gave a user.
@@ -28,8 +28,7 @@ class Resource:
     properties: Properties = field(default_factory=dict, compare=False)
 
 
-@dataclass(frozen=True)
-class Question:
+class Question(NamedTuple):
     who: Who
     action: str
     resource: Resource

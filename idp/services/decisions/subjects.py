@@ -43,7 +43,8 @@ class Subjects:
 
     def __init__(self, ctx: Context, viewpoint: Viewpoint, asked: Collection[Who], scope_ids: Collection[str]) -> None:
         self._ctx, self._viewpoint = ctx, viewpoint
-        others = [who for who in asked if not self._is_caller(who.type, who.id.lower())]
+        self._caller = ctx.caller.party.type, ctx.caller.id
+        others = [who for who in asked if (who.type, who.id.lower()) != self._caller]
         self._ids = {who.id.lower() for who in others if looks_like_id(who.id)}
         self._by_external_id: dict[str, str] = {}
         names = {who.id for who in others if who.type == USER}
@@ -59,7 +60,7 @@ class Subjects:
     def find(self, who: Who) -> Subject | None:
         """An id wins over an external id. The caller is found as far as their credential speaks for them."""
         for id in filter(None, (who.id.lower(), self._by_external_id.get(who.id))):
-            if self._is_caller(who.type, id):
+            if (who.type, id) == self._caller:
                 return self._ctx.authority.subject
             if (subject := self._loaded.get(id)) and subject.kind == who.type:
                 return subject
@@ -70,8 +71,8 @@ class Subjects:
         """May the caller learn that this principal exists?"""
         view = self._viewpoint
         return (
-            view.is_caller(subject)
-            or view.may_ask_everywhere
+            view.may_ask_everywhere
+            or view.is_caller(subject)
             or any(view.may_ask_at(holding.scope) for holding in subject.holdings)
             or subject.id in self._neighbours
         )
@@ -87,9 +88,6 @@ class Subjects:
             self._by_external_id[external_id] = id
             self._ids.add(id)
         return bool(rows)
-
-    def _is_caller(self, kind: str, id: str) -> bool:
-        return (self._ctx.caller.party.type, self._ctx.caller.id) == (kind, id)
 
     @lazy
     def _neighbours(self) -> set[str]:

@@ -41,7 +41,7 @@ class Viewpoint:
         return subject is self._authority.subject
 
     def check_may_ask(self, subject: Subject | None, place: Place | None) -> None:
-        if not (self.is_caller(subject) or self.may_ask_at(place or self._authority.root)):
+        if not (self.may_ask_everywhere or self.is_caller(subject) or (place and self.may_ask_at(place))):
             raise not_allowed_to_ask()
 
     def sees_holding(self, subject: Subject, holding: Holding, target: Place) -> bool:
@@ -55,6 +55,8 @@ class Viewpoint:
         return self._may_ask[place]
 
     def sees(self, place: Place) -> bool:
+        if self.may_ask_everywhere:
+            return True
         if place not in self._seen:
             self._seen[place] = self._sees(place)
         return self._seen[place]
