@@ -20,6 +20,8 @@ class AccessRequest(Entity):
     requester_id: Mapped[Id]
     role_id: Mapped[Id]
     scope_id: Mapped[Id]
+    #: The organization that the scope was in, else the tenant's root. If a resource leaves it, the request is void.
+    owner_id: Mapped[Id]
     reason: Mapped[str]
     #: Counted from the approval. None asks for access with no end date.
     duration_seconds: Mapped[int | None]

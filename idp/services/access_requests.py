@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import timedelta
 
-from sqlalchemy import Select, select
+from sqlalchemy import Select, select, tuple_
 
 from idp.access.governance import AccessRequest
 from idp.access.models import Role
@@ -58,6 +58,7 @@ def describe(ctx: Context, rows: Iterable[AccessRequest]) -> list[RequestView]:
         RequestView(row, requesters[row.requester_id], roles[row.role_id], places[row.scope_id])
         for row in rows
         if row.requester_id in requesters and row.role_id in roles and row.scope_id in places
+        if places[row.scope_id].owner.id == row.owner_id
     ]
 
 
@@ -99,12 +100,12 @@ def create(
 ) -> RequestView:
     requester = requestable.requester(ctx)
     role, place = requestable.find(ctx, requester, requested_role_id, scope_id)
-    same = {"requester_id": requester.id, "role_id": role.id, "scope_id": place.id, "status": PENDING}
-    if ctx.uow.first(select(AccessRequest.id).filter_by(**same)):
+    same = {"requester_id": requester.id, "role_id": role.id, "scope_id": place.id, "owner_id": place.owner.id}
+    if ctx.uow.first(select(AccessRequest.id).filter_by(**same, status=PENDING)):
         raise Conflict("You have asked for this already. Wait, or cancel that request.", code="already_requested")
     throttle.charge(ctx.uow, ctx.runtime.vault, throttle.Bucket(f"access requests {requester.id}", MOST_REQUESTS))
 
-    request = ctx.uow.add(AccessRequest(**same, reason=reason, duration_seconds=duration_seconds))
+    request = ctx.uow.add(AccessRequest(**same, status=PENDING, reason=reason, duration_seconds=duration_seconds))
     view = RequestView(request, requester, role, place)
     _record(ctx, Event.ACCESS_REQUEST_CREATED, view)
     words = _words(ctx, view) | {"requester": requester.label, "reason": reason}
@@ -196,6 +197,12 @@ def _words(ctx: Context, view: RequestView) -> dict[str, str]:
 
 
 def _page(ctx: Context, statement: Select[AccessRequest], page: PageRequest) -> Page[AccessRequest]:
+    """Without the requests for resources that have moved to another organization since."""
+    where = (AccessRequest.scope_id, AccessRequest.owner_id)
+    asked_at = ctx.uow.execute(statement.with_only_columns(*where).where(where[0] != where[1]).distinct()).all()
+    places = tree.load(ctx.uow, (id for id, _ in asked_at))
+    if moved := [(id, owner_id) for id, owner_id in asked_at if id in places and places[id].owner.id != owner_id]:
+        statement = statement.where(tuple_(*where).not_in(moved))
     return paginate(ctx.uow, statement, page, AccessRequest.id, search=[AccessRequest.reason], newest_first=True)
 
 

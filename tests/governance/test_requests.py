@@ -160,6 +160,17 @@ def test_asking_reveals_nothing_of_another_organization(shared):
     assert stranger.refusal("POST", path(request, "approve")) == (404, "not_found")
 
 
+def test_a_request_does_not_follow_its_resource_to_another_organization(shared):
+    ours, theirs = shared.organization(), shared.organization()
+    resource, asker = shared.scope("environment", "prod", parentId=ours), shared.machine(organizationId=ours)
+    stranger, request = shared.machine("tenant_admin", organizationId=theirs), ask(asker, scopeId=resource)
+    assert asker.ids("/access-requests") == {request["id"]}
+    shared.api.patch(f"/scopes/{resource}", parentId=theirs)
+    for listing in ("/access-requests", "/access-requests/pending-approvals"):
+        assert stranger.get(listing)["meta"]["total"] == 0
+    assert stranger.refusal("GET", path(request)) == (404, "not_found")
+
+
 def test_only_active_approvers_with_verified_addresses_are_mailed(tenant):
     parent = tenant.organization()
     child, sibling = (tenant.organization(parentId=parent) for _ in range(2))

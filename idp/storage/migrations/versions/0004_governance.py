@@ -98,6 +98,7 @@ def upgrade() -> None:
         sa.Column("requester_id", ID, nullable=False),
         sa.Column("role_id", ID, nullable=False),
         sa.Column("scope_id", ID, nullable=False),
+        sa.Column("owner_id", ID, nullable=False),
         sa.Column("reason", sa.Text(), nullable=False),
         sa.Column("duration_seconds", sa.BigInteger(), nullable=True),
         sa.Column("status", sa.Text(), nullable=False),
