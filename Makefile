@@ -2,11 +2,14 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: run test test-slow test-install test-faults fuzz bench check format
+.PHONY: run demo test test-slow test-install test-faults fuzz bench check format
 
 # Pass options as in: make run ARGS="--port 9000 --workers 2"
 run: .venv/.run
 	$(BIN)/rolecall serve $(ARGS)
+
+demo: .venv/.demo
+	$(BIN)/rolecall demo $(ARGS)
 
 test: .venv/.dev tests/peers/node_modules/.installed
 	$(BIN)/pytest --numprocesses auto --dist loadfile $(ARGS)
@@ -45,6 +48,10 @@ $(BIN)/python:
 
 .venv/.run: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) '.$(if $(filter postgres%,$(ROLECALL_DATABASE_URL)),[postgres])'
+	touch $@
+
+.venv/.demo: .venv/.run client/pyproject.toml
+	$(INSTALL) ./client --requirement examples/flask_app/requirements.txt
 	touch $@
 
 .venv/.dev: pyproject.toml client/pyproject.toml constraints.txt | $(BIN)/python

@@ -1,7 +1,7 @@
 """Gives roles to users, groups and service accounts, and takes them away."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 from sqlalchemy import select
@@ -192,6 +192,15 @@ def add(
     after = _details(AssignmentView(assignment, principal, role, place))
     ctx.record(_EVENTS[principal.kind], principal, at=place.owner.id, after=after)
     return assignment
+
+
+def swap(ctx: Change, assignment: Assignment, role: Role) -> None:
+    """Does not check the actor. One event tells of both the old role and the new."""
+    (old,) = describe(ctx, [assignment])
+    ctx.may_lose([assignment.principal_id])
+    before, assignment.role_id = _details(old), role.id
+    after = _details(replace(old, role=role))
+    ctx.record(_EVENTS[old.principal.kind], old.principal, at=old.scope.owner.id, before=before, after=after)
 
 
 def ensure(ctx: Change, principal: Principal, role: Role, place: Place, expires_at: datetime | None = None) -> None:

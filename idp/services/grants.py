@@ -12,7 +12,7 @@ from idp.directory import tree
 from idp.directory.models import Scope, User
 from idp.directory.places import Place
 from idp.events.types import Event
-from idp.services import guards, lookup, principals, users
+from idp.services import guards, lookup, principals, severing, users
 from idp.services.context import Change, Context
 from idp.storage.expressions import among, mentions
 from idp.storage.paging import Page, PageRequest, paginate
@@ -63,7 +63,8 @@ def extend(ctx: Change, user: User, resource: Place, names: list[str]) -> Grant:
     grant = ctx.uow.find(Grant, Grant.user_id == user.id, Grant.scope_id == resource.id)
     grant = grant or ctx.uow.add(Grant(user_id=user.id, scope_id=resource.id, permissions=[]))
     grant.permissions = sorted({*grant.permissions, *names})
-    ctx.record(Event.USER_GRANT_ADDED, user, at=resource.owner.id, after=_details(resource, names))
+    after = {"scopeId": resource.id, "scope": resource.name, "permissions": names}
+    ctx.record(Event.USER_GRANT_ADDED, user, at=resource.owner.id, after=after)
     return grant
 
 
@@ -75,9 +76,4 @@ def remove(ctx: Change, user_id: str, grant_id: str) -> None:
     resource = ctx.place(grant.scope_id)
     ctx.authority.require(Can.WRITE_ROLES, resource, "grant")
     ctx.may_lose([user.id])
-    ctx.uow.remove(grant)
-    ctx.record(Event.USER_GRANT_REMOVED, user, at=resource.owner.id, before=_details(resource, grant.permissions))
-
-
-def _details(resource: Place, permissions: list[str]) -> dict[str, object]:
-    return {"scopeId": resource.id, "scope": resource.name, "permissions": permissions}
+    severing.end_grants(ctx, Grant.id == grant.id)

@@ -11,7 +11,7 @@ from idp.directory import accounts, tree
 from idp.directory.models import Group, GroupMember, Membership, Principal, User
 from idp.directory.places import Place
 from idp.events.types import Event
-from idp.services import assignments, sign_outs
+from idp.services import assignments, severing, sign_outs
 from idp.services.context import Change
 from idp.services.edits import Edit
 from idp.storage.expressions import among
@@ -79,20 +79,18 @@ def join(ctx: Change, user: User, organization: Place) -> None:
 def leave(ctx: Change, user: User, organization: Place) -> None:
     """Ends the membership, and the user's assignments, grants and groups in the organization's subtree."""
     ctx.may_lose([user.id])
-    ctx.revoke("sub", [user.id])  # even without a role, their tokens name the organization
     inside = tree.subtree_ids(ctx.uow, organization.id)
     groups = select(Group.id).where(among(Group.home_id, inside))
     theirs = ctx.uow.find_all(Assignment, Assignment.principal_id == user.id, among(Assignment.scope_id, inside))
     assignments.remove(ctx, theirs)
-    ctx.uow.delete(Grant, Grant.user_id == user.id, among(Grant.scope_id, inside))
-    listings.remove(ctx.uow, GroupMember.user_id == user.id, GroupMember.group_id.in_(groups))
-    ctx.uow.delete(
-        Membership,
+    severing.end_grants(ctx, Grant.user_id == user.id, among(Grant.scope_id, inside))
+    severing.end_group_memberships(ctx, GroupMember.user_id == user.id, GroupMember.group_id.in_(groups))
+    severing.end_memberships(
+        ctx,
         Membership.user_id == user.id,
         among(Membership.organization_id, inside),
         Membership.organization_id != user.home_id,
     )
-    ctx.record(Event.ORGANIZATION_MEMBER_REMOVED, user, at=organization.id, before={"organization": organization.name})
 
 
 def _end_credentials(ctx: Change, principal: Principal, reason: str) -> None:

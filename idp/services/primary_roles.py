@@ -97,15 +97,17 @@ def remove_environment(ctx: Change, user_id: str, environment_id: str) -> None:
 
 def write_out(ctx: Change, user: User, wanted: Plan) -> None:
     """Does not check the actor."""
-    pairs = {(wanted.role.id, place.id): place for place in wanted.places if wanted.role}
-    rows = {(row.role_id, row.scope_id): row for row in _rows(ctx, user)}
-    assignments.remove(ctx, (row for pair, row in rows.items() if pair not in pairs))
+    rows, scope_ids = {row.scope_id: row for row in _rows(ctx, user)}, {place.id for place in wanted.places}
+    assignments.remove(ctx, (row for row in rows.values() if row.scope_id not in scope_ids))
     ctx.uow.delete(PrimaryRole, PrimaryRole.user_id == user.id)
-    if wanted.role:
-        ctx.uow.add(PrimaryRole(user_id=user.id, role_id=wanted.role.id, access_scope=wanted.access_scope))
-        for pair, place in pairs.items():
-            if pair not in rows:
-                assignments.add(ctx, user, wanted.role, place, Source.PRIMARY)
+    if wanted.role is None:
+        return
+    ctx.uow.add(PrimaryRole(user_id=user.id, role_id=wanted.role.id, access_scope=wanted.access_scope))
+    for place in wanted.places:
+        if place.id not in rows:
+            assignments.add(ctx, user, wanted.role, place, Source.PRIMARY)
+        elif rows[place.id].role_id != wanted.role.id:
+            assignments.swap(ctx, rows[place.id], wanted.role)
 
 
 def _change(ctx: Change, user: User, current: Plan, wanted: Plan) -> None:

@@ -5,14 +5,13 @@ from sqlalchemy import Select, select
 from idp.access import holders
 from idp.access.models import Assignment, DefaultRole, Grant, PrimaryRole, Role
 from idp.access.permissions import ADMIN, SYSTEM_STRUCTURE
-from idp.connections import listings
 from idp.core import limits
 from idp.core.errors import Conflict, Forbidden, Invalid
 from idp.directory import tree
 from idp.directory.boundaries import PRESETS
 from idp.directory.models import Group, GroupMember, Membership, Principal, Scope
 from idp.directory.places import ORGANIZATION, Place
-from idp.services import assignments
+from idp.services import assignments, severing
 from idp.services.context import Change, Context
 from idp.services.edits import Edit
 from idp.storage.expressions import among
@@ -102,6 +101,7 @@ def erase(ctx: Change, place: Place) -> None:
     inside = tree.subtree_ids(ctx.uow, place.id)
     ctx.may_lose(holders.at_scopes(ctx.uow, inside))
     assignments.remove(ctx, ctx.uow.find_all(Assignment, among(Assignment.scope_id, inside)))
+    severing.end_grants(ctx, among(Grant.scope_id, inside))
     ctx.uow.delete(Scope, Scope.id == place.id)
 
 
@@ -114,10 +114,8 @@ def _cut_ties(ctx: Change, inside: list[str], former_ancestors: set[str], their_
 
     groups_inside = select(Group.id).where(among(Group.home_id, inside))
     people_inside = select(Principal.id).where(among(Principal.home_id, inside))
-    uow.delete(Grant, among(Grant.scope_id, inside), Grant.user_id.in_(their_people))
-    listings.remove(uow, GroupMember.group_id.in_(groups_inside), GroupMember.user_id.in_(their_people))
-    guests = (among(Membership.organization_id, inside), Membership.user_id.in_(their_people))
-    ctx.revoke("sub", uow.all(select(Membership.user_id).where(*guests)))
-    uow.delete(Membership, *guests)
+    severing.end_grants(ctx, among(Grant.scope_id, inside), Grant.user_id.in_(their_people))
+    severing.end_group_memberships(ctx, GroupMember.group_id.in_(groups_inside), GroupMember.user_id.in_(their_people))
+    severing.end_memberships(ctx, among(Membership.organization_id, inside), Membership.user_id.in_(their_people))
     uow.delete(DefaultRole, among(DefaultRole.organization_id, inside), DefaultRole.role_id.in_(their_roles))
     uow.delete(PrimaryRole, PrimaryRole.user_id.in_(people_inside), PrimaryRole.role_id.in_(their_roles))

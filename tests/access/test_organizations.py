@@ -148,6 +148,8 @@ def test_ending_a_membership_ends_everything_in_that_subtree_and_nothing_else(te
     assert tenant.permissions(user, book) == tenant.api.list(f"/users/{user}/grants") == []
     assert tenant.api.ids(f"/users/{user}/organizations") == {other}
     assert tenant.permissions(user, other) == ["book:read"]
+    counts = [len(tenant.events(kind, targetId=user)) for kind in ("organization.member_removed", "user.grant_removed")]
+    assert counts == [2, 1]
 
 
 def test_nobody_leaves_their_home(tenant):

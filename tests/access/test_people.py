@@ -41,6 +41,8 @@ def test_changing_the_role_keeps_the_environments(team):
     assert [(each["roleKey"], each["scopeId"], each["source"]) for each in team.api.list(f"/users/{user}/roles")] == [
         ("member", team.staging, "primary")
     ]
+    event = team.events("user.role_changed")[-1]
+    assert (event["before"]["role"], event["after"]["role"]) == ("manager", "member")
 
 
 def test_taking_the_last_environment_leaves_the_role_with_no_access(team):

@@ -1,6 +1,5 @@
 import email
 import email.policy
-import gc
 
 import pytest
 from aiosmtpd.controller import Controller
@@ -34,9 +33,7 @@ def mailing_server(tmp_path_factory):
     folder = tmp_path_factory.mktemp("mailing")
     with servers.installation(folder, smtp_url=f"smtp://127.0.0.1:{smtp.port}") as made, made.serving_in_process():
         made.mailboxes = smtp.handler
-        gc.freeze()  # or an eighth of the time goes to scanning what was imported
         yield made
-        gc.unfreeze()
     smtp.stop()
 
 

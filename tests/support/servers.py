@@ -107,12 +107,15 @@ class Installation:
             return httpx.get(f"http://127.0.0.1:{port}/readyz", trust_env=False, verify=False).status_code == 200
 
     @contextmanager
-    def serving_in_process(self):
+    def serving_in_process(self, api_key=None):
+        """Makes the first operator, unless it is given the key of one."""
         logging.getLogger("werkzeug").setLevel(logging.ERROR)
         self.runtime = start(load_config(self.environ))
         self.app = create_app(self.runtime)
-        with changing(self.runtime, operators.platform_tenant(self.runtime), COMMAND_LINE) as ctx:
-            self.operator = Api(self.url, operators.set_up_by_command(ctx, OPERATOR).api_key)
+        if api_key is None:
+            with changing(self.runtime, operators.platform_tenant(self.runtime), COMMAND_LINE) as ctx:
+                api_key = operators.set_up_by_command(ctx, OPERATOR).api_key
+        self.operator = Api(self.url, api_key)
         server, jobs = make_server("127.0.0.1", self.port, self.app, threaded=True), Jobs(self.runtime)
         threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
         jobs.start()
