@@ -71,6 +71,7 @@ class Authorization(Entity):
     resources: Mapped[list[str]]
     # As they were then. A later re-authentication changes the sign-in, but not these.
     authenticated_at: Mapped[datetime]
+    proved_at: Mapped[datetime]
     amr: Mapped[list[str]]
     revoked: Mapped[bool] = mapped_column(default=False)
 

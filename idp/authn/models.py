@@ -75,6 +75,13 @@ class SignIn(Proof):
     last_seen_at: Mapped[datetime]
     ip_address: Mapped[str | None]
     user_agent: Mapped[str | None]
+    #: When an identity provider last checked the person, if it went by an earlier session of its own.
+    provider_checked_at: Mapped[datetime | None]
+
+    @property
+    def proved_at(self) -> datetime:
+        """This says whether the sign-in is recent. Its lifetime counts from `authenticated_at`."""
+        return self.provider_checked_at or self.authenticated_at
 
 
 class Link(Entity, Expiring):

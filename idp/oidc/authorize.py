@@ -91,7 +91,7 @@ def _who(ctx: Context, asked: AuthorizationRequest, parameters: Parameters) -> V
     if visitor:
         signed_in_at = visitor.sign_in.authenticated_at
         just_did = since.isdecimal() and len(since) < 20 and signed_in_at.timestamp() * 1000 >= int(since)
-        too_old = asked.max_age is not None and (ctx.now - signed_in_at).total_seconds() > asked.max_age
+        too_old = asked.max_age is not None and (ctx.now - visitor.sign_in.proved_at).total_seconds() > asked.max_age
         is_expected = asked.expected_user_id in (None, visitor.user.id)
         if just_did and not is_expected:
             raise OAuthRefusal("Someone other than the user in id_token_hint signed in.", code="login_required")

@@ -16,7 +16,7 @@ from idp.directory import tree
 from idp.directory.models import GROUP, SERVICE_ACCOUNT, USER, Group, Principal
 from idp.directory.places import Place
 from idp.events.types import Event
-from idp.services import guards, lookup, principals
+from idp.services import confinement, guards, lookup, principals
 from idp.services.context import Change, Context
 from idp.storage.expressions import among, mentions
 from idp.storage.paging import Page, PageRequest, paginate
@@ -59,7 +59,7 @@ def list_assignments(
 ) -> Page[Assignment]:
     """Those that haven't expired, at the scopes where the caller has `permission`. Everyone sees their own."""
     statement = select(Assignment).where(holders.unexpired(ctx.uow))
-    if not (principal_id and ctx.is_caller(principal_id)):
+    if not (principal_id and confinement.is_owner(ctx, principal_id)):
         if (visible := ctx.authority.visible(permission, organizations_only=False)) is not None:
             statement = statement.where(among(Assignment.scope_id, visible))
     if principal_id:

@@ -95,6 +95,7 @@ def issue_code(ctx: Context, sign_in: SignIn, context: Place, request: CodeReque
         scopes=request.scopes,
         resources=request.resources,
         authenticated_at=sign_in.authenticated_at,
+        proved_at=sign_in.proved_at,
         amr=sign_in.amr,
         code_digest=secrets.digest(code),
         code_expires_at=ctx.now + CODE_LIFETIME,

@@ -41,6 +41,11 @@ def is_confined(ctx: Context) -> bool:
     return user is not None and confines(ctx, ctx.caller.limits, user)
 
 
+def is_owner(ctx: Context, principal_id: str) -> bool:
+    """May the caller see all that this principal has, as their own?"""
+    return ctx.is_caller(principal_id) and not is_confined(ctx)
+
+
 def require_owner(ctx: Context) -> None:
     """For a change to the caller's own account."""
     if not is_confined(ctx):

@@ -69,7 +69,7 @@ def from_cookie(runtime: Runtime, tenant: Tenant, secret: str, origin: Origin) -
     if ctx.now - sign_in.last_seen_at > min(_TOUCH_EVERY, idle_limit / 10):
         with recording(runtime, tenant, caller) as ctx:
             sign_ins.touch(ctx.uow, sign_in.id)
-    return Visitor(sign_in, user, caller, ctx.now - sign_in.authenticated_at < RECENT)
+    return Visitor(sign_in, user, caller, ctx.now - sign_in.proved_at < RECENT)
 
 
 def from_bearer(runtime: Runtime, secret: str, origin: Origin) -> tuple[Tenant, Caller]:

@@ -12,7 +12,11 @@ from idp.directory import tree
 from idp.directory.models import Scope, User
 from idp.directory.places import Place
 from idp.events.types import Event
+<<<<<<< ours
 from idp.services import guards, lookup, principals, severing, users
+=======
+from idp.services import confinement, guards, lookup, principals, users
+>>>>>>> theirs
 from idp.services.context import Change, Context
 from idp.storage.expressions import among, mentions
 from idp.storage.paging import Page, PageRequest, paginate
@@ -33,7 +37,9 @@ def describe(ctx: Context, rows: Iterable[Grant]) -> list[GrantView]:
 def list_grants(ctx: Context, user_id: str, page: PageRequest) -> Page[Grant]:
     user = users.get(ctx, user_id)
     statement = select(Grant).where(Grant.user_id == user.id)
-    visible = None if ctx.is_caller(user.id) else ctx.authority.visible(Can.READ_USERS, organizations_only=False)
+    visible = (
+        None if confinement.is_owner(ctx, user.id) else ctx.authority.visible(Can.READ_USERS, organizations_only=False)
+    )
     if visible is not None:
         statement = statement.where(among(Grant.scope_id, visible))
     if page.q:

@@ -14,7 +14,7 @@ from idp.core.errors import Conflict, Forbidden, missing
 from idp.directory import accounts
 from idp.directory.models import Membership, Scope, User
 from idp.directory.places import Place
-from idp.services import assignments, guards, lifecycle, lookup, principals
+from idp.services import assignments, confinement, guards, lifecycle, lookup, principals
 from idp.services.context import Change, Context
 from idp.storage.expressions import among
 from idp.storage.paging import Page, PageRequest, paginate
@@ -48,7 +48,7 @@ def list_organizations(ctx: Context, user_id: str, page: PageRequest) -> Page[Sc
     ids = [
         place.id
         for place in principals.places_of(ctx, user)
-        if place.is_organization and (ctx.is_caller(user.id) or ctx.authority.allows(Can.READ_USERS, place))
+        if place.is_organization and (confinement.is_owner(ctx, user.id) or ctx.authority.allows(Can.READ_USERS, place))
     ]
     return paginate(ctx.uow, select(Scope).where(among(Scope.id, ids)), page, Scope.id, search=[Scope.name, Scope.key])
 

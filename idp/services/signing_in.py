@@ -262,6 +262,7 @@ def _finish(ctx: Context, user: User, evidence: Evidence) -> Progress:
     secret, origin = secrets.new_secret(secrets.SecretKind.BROWSER), ctx.caller.origin
     values = _columns(evidence, secret) | {
         "authenticated_at": ctx.now,
+        "provider_checked_at": None,
         "last_seen_at": ctx.now,
         "ip_address": origin.ip_address,
         "user_agent": origin.user_agent,

@@ -1,5 +1,8 @@
 """Turns a provider's parked answer into a sign-in."""
 
+from datetime import UTC, datetime
+
+from idp.authn.models import SignIn
 from idp.authn.sign_ins import FEDERATED, MFA
 from idp.connections.sso import MFA_IF_ASSERTED, MFA_TRUSTED, SIGN_IN, Connection, ProviderSession, SsoStep
 from idp.connections.sso_messages import Identity, Rejected
@@ -94,6 +97,9 @@ def _keep_session(ctx: Context, connection: Connection, identity: Identity, prog
     session.session_id, session.details = identity.session_id, identity.session_details
     if progress.step is Step.DONE:
         session.sign_in_id = progress.proof_id
+        checked_at = datetime.fromtimestamp(identity.checked_at or 0, UTC)
+        if checked_at < ctx.now - sso_steps.CLOCK_SKEW:
+            ctx.uow.update(SignIn, SignIn.id == progress.proof_id, provider_checked_at=checked_at)
     else:
         session.pending_id = progress.proof_id
     ctx.uow.add(session)

@@ -60,6 +60,12 @@ def test_a_provider_cannot_touch_an_account_that_is_not_its_own(shared, steady, 
     assert [each["scopeId"] for each in fenced_key.get(own_access)["sources"]] == [steady.organization]
     assert fenced_key.get(own_access, scopeId=elsewhere)["sources"] == []
     assert len(own_key.get(own_access, scopeId=elsewhere)["sources"]) == 2
+    for listed in ("roles", "organizations"):
+        path = f"/users/{person.id}/{listed}"
+        assert (elsewhere in own_key.send("GET", path).text, elsewhere in fenced_key.send("GET", path).text) == (
+            True,
+            False,
+        )
     group_id = shared.group(organizationId=elsewhere)
     assert (group_id in own_key.ids("/groups"), group_id in fenced_key.ids("/groups")) == (True, False)
     assert answer_in(page.browser.get(application.authorize_url(organization=elsewhere)))["error"] == "access_denied"

@@ -42,7 +42,14 @@ def test_a_stale_sign_in_is_renewed_at_its_provider(steady, travel):
     assert "Sign out at your identity provider" in refused.text
     assert is_at(steady.complete(page.follow("Set up").follow("Acme SSO"), address), "/account/authenticator")
     assert steady.request.force_authn == "true"
-    assert is_at(steady.sign_in(address, edit=checked_long_ago), "/account")
+
+
+def test_an_old_session_at_the_provider_makes_no_recent_sign_in(steady, application):
+    page = steady.sign_in(steady.address(), edit=checked_long_ago)
+    assert is_at(page, "/account")
+    assert is_at(page.follow("Set up"), "/login")
+    assert is_at(page.browser.get(application.authorize_url(max_age=3600)), "/login")
+    assert application.refresh(tokens_for(application, page.browser))["auth_time"] == 1577836800
 
 
 def test_enforcing_closes_passwords_for_the_organizations_own_alone(shared, acme):
