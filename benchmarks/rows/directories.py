@@ -52,7 +52,8 @@ def deactivation(stage):
     application = site.tenant.application()
     settings = {"ISSUER": site.tenant.issuer, "CLIENT_ID": application.id, "CLIENT_SECRET": application.secret}
     stage.start([sys.executable, "app.py"], port, ROOT / "examples/flask_app", PORT=str(port), **settings)
-    leavers = [_signed_in(site, application) for _ in range(_LEAVERS)]
+    with ThreadPoolExecutor(2) as threads:
+        leavers = list(threads.map(lambda _: _signed_in(site, application), range(_LEAVERS)))
     with ThreadPoolExecutor(_LEAVERS) as threads:
         waits = []
         for leaver in leavers:

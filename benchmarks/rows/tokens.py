@@ -15,7 +15,7 @@ _EXPECTED = '"access_token"'
 def client_credentials(stage):
     site, port = stage.small, free_port()
     stage.start(["node", "benchmarks/peers/oidc_provider.js", str(port), *ROLES[0]], port, NODE_ENV="production")
-    for algorithm, warm_up, target in (("RS256", 8, 0.9), ("ES256", 2, None)):
+    for algorithm, warm_up, seconds, target in (("RS256", 8, 2, 0.9), ("ES256", 1, 1, None)):
         application = site.services[algorithm]
         to_us = site.token_request(application)
         to_peer = Request("POST", "/token", basic(algorithm, "secret"), "grant_type=client_credentials")
@@ -24,7 +24,8 @@ def client_credentials(stage):
         ours, peer = partial(load.rate, site.port, [to_us], _EXPECTED), partial(load.rate, port, [to_peer], _EXPECTED)
         ours(seconds=1)
         peer(seconds=warm_up)
-        yield faster(f"Client-credentials tokens, {algorithm}", *load.in_turns(ours, peer), "oidc-provider", target)
+        rates = load.in_turns(partial(ours, seconds), partial(peer, seconds))
+        yield faster(f"Client-credentials tokens, {algorithm}", *rates, "oidc-provider", target)
 
 
 def refresh(stage):
