@@ -12,11 +12,7 @@ from idp.directory import tree
 from idp.directory.models import Scope, User
 from idp.directory.places import Place
 from idp.events.types import Event
-<<<<<<< ours
-from idp.services import guards, lookup, principals, severing, users
-=======
-from idp.services import confinement, guards, lookup, principals, users
->>>>>>> theirs
+from idp.services import confinement, guards, lookup, principals, severing, users
 from idp.services.context import Change, Context
 from idp.storage.expressions import among, mentions
 from idp.storage.paging import Page, PageRequest, paginate
