@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any, TypeVar
 
 from flask import flash, redirect, request, url_for
@@ -56,6 +57,13 @@ def confirmation(unconfirmed: Unconfirmed) -> ResponseReturnValue:
     with current.reading() as ctx:
         question = unconfirmed.ask(ctx) if unconfirmed.ask else _AFFECTS_MANY
         return show(ctx, "confirm.html", question=question, preview=previews.describe(ctx, unconfirmed.impact))
+
+
+def keeping_the_hour(values: dict[str, Any], end: datetime | None) -> dict[str, Any]:
+    """A form has only the day of an end. If that is as it was, saving must not put the end off until midnight."""
+    asked = values.get("expires_at")
+    is_same_day = asked and end and asked.date() == end.date()
+    return {name: value for name, value in values.items() if not (name == "expires_at" and is_same_day)}
 
 
 def done(notice: str, endpoint: str, **parts: Any) -> ResponseReturnValue:

@@ -21,6 +21,8 @@ from idp.web.pages import page
 FOCUS = "in"
 _PAGE_SIZE = 25
 _LONGEST_SEARCH = 200
+#: A cursor leads only onward, so the URL keeps the latest of those that led here. The first page has a mark instead.
+_TRAIL, _FIRST_PAGE, _LONGEST_TRAIL = "trail", "0", 20
 
 
 @dataclass(frozen=True)
@@ -127,4 +129,34 @@ def asked_page(size: int = _PAGE_SIZE) -> PageRequest:
 def this_page(**changes: str | None) -> str:
     """This URL, with some of its query changed. None leaves a parameter out."""
     query = {name: value for name, value in (request.args.to_dict() | changes).items() if value is not None}
-    return request.script_root + quote(request.path) + (f"?{urlencode(query)}" if query else "")
+    return this_path() + (f"?{urlencode(query)}" if query else "")
+
+
+def this_path() -> str:
+    """The page's own, also when it is the answer to a form that was posted somewhere else."""
+    return str(g.get("page_path") or request.script_root + quote(request.path))
+
+
+def first_page() -> str:
+    return this_page(cursor=None, **{_TRAIL: None})
+
+
+def next_page(cursor: str) -> str:
+    trail = [*_trail(), request.args.get("cursor") or _FIRST_PAGE][-_LONGEST_TRAIL:]
+    return this_page(cursor=cursor, **{_TRAIL: ".".join(trail)})
+
+
+def previous_page() -> str | None:
+    if not (trail := _trail()):
+        return None
+    cursor = trail.pop()
+    return this_page(cursor=None if cursor == _FIRST_PAGE else cursor, **{_TRAIL: ".".join(trail) or None})
+
+
+def place_in_list() -> dict[str, Any]:
+    """For a link or a redirect that should lead back to the same page of a list."""
+    return {name: request.args.get(name) for name in ("q", "show", "cursor", _TRAIL)}
+
+
+def _trail() -> list[str]:
+    return [each for each in request.args.get(_TRAIL, "").split(".") if each]

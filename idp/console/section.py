@@ -8,7 +8,7 @@ from enum import StrEnum
 from functools import cache, wraps
 from typing import Any, Literal
 
-from flask import Blueprint, g, request
+from flask import Blueprint, g, request, url_for
 from flask.typing import ResponseReturnValue
 
 from idp.console import admission, sections
@@ -93,10 +93,14 @@ class Section(Blueprint):
 
     def page(self, rule: str, *, sensitive: bool = False) -> Callable[[View], View]:
         """A GET. The view gets a read transaction, and then the parts of its path."""
+        whole_rule = f"{self.url_prefix}{rule}"
 
         def register(view: View) -> View:
             @wraps(view)
             def handle(**parts: Any) -> ResponseReturnValue:
+                if request.method == "POST":
+                    in_path = {name: value for name, value in parts.items() if f"<{name}>" in whole_rule}
+                    g.page_path = url_for(f"console.{self.name}.{view.__name__}", **in_path).partition("?")[0]
                 with current.reading() as ctx:
                     return view(ctx, **parts)
 

@@ -23,7 +23,9 @@ def register(app: Flask) -> None:
         console.register_blueprint(section)
     app.register_blueprint(console)
     app.add_url_rule("/static/console/<path:filename>", "console_static", _static)
-    app.jinja_env.globals.update(this_page=frame.this_page, way_back=changes.way_back)
+    for link in (frame.this_page, frame.this_path, frame.first_page, frame.previous_page, frame.next_page):
+        app.add_template_global(link)
+    app.jinja_env.globals.update(place_in_list=frame.place_in_list, way_back=changes.way_back)
     app.before_request(_link_from_account)
 
 

@@ -4,6 +4,7 @@ import re
 
 import pytest
 
+from idp.events.types import Event
 from tests.console import samples
 from tests.console.samples import routes
 from tests.support import databases
@@ -30,6 +31,7 @@ def token(world, browser, slug=None):
 
 def state(world):
     rows = databases.dump(world.tenant.server.database_url, world.tenant.id)
+    rows["audit_events"] = [row for row in rows["audit_events"] if Event.ADMIN_CALL_REFUSED not in row]
     return rows | {"sign_ins": len(rows["sign_ins"]), "outbox": None}  # any request touches the one, and jobs the other
 
 

@@ -60,6 +60,7 @@ def test_inviting_a_colleague_and_changing_their_role(console, acme, server):
     assert (acme.permissions(user["id"]), acme.permissions(user["id"], staging)) == ([], ["deploy:run"])
 
 
+@pytest.mark.slow
 def test_building_a_role_from_the_tree_and_seeing_who_a_change_affects(console, acme):
     follow(console, "Roles", "New role")
     console.get_by_label("Name").fill("Accountant")
@@ -90,6 +91,7 @@ def test_building_a_role_from_the_tree_and_seeing_who_a_change_affects(console, 
     assert acme.api.get("/roles/accountant")["conditions"] == {"billing:write": {"region": ["eu", "uk"]}}
 
 
+@pytest.mark.slow
 def test_arranging_organizations_and_finding_out_why_a_boundary_stops_someone(console, acme):
     for name, preset in (("Partner", "Reseller"), ("Shop", "Standard")):
         follow(console, "Organizations", "New organization")
@@ -129,6 +131,7 @@ def test_arranging_organizations_and_finding_out_why_a_boundary_stops_someone(co
     expect(console.get_by_role("row", name="Grace")).to_contain_text(re.compile("Staff.*Support.*Partner", re.S))
 
 
+@pytest.mark.slow
 def test_the_first_run_leads_to_a_tenant_an_application_and_a_sign_in(installation, tab):
     with installation.serving(workers=1):
         tab.goto(re.search(r"http://\S+/setup/\S+", installation.log.read_text())[0])
@@ -165,6 +168,7 @@ def test_the_first_run_leads_to_a_tenant_an_application_and_a_sign_in(installati
         expect(tab.get_by_role("link", name="Sign in for the first time")).to_have_count(0)
 
 
+@pytest.mark.slow
 def test_axe_finds_nothing_serious_on_any_page(tab, world, admin, operator):
     """The pages share their parts, so they take turns at being light or dark, and wide or narrow."""
     borrow_sign_in(tab, operator)

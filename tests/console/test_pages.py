@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from sqlalchemy import Engine, event
 
 from idp.console import permission_tree
-from tests.support.browser import new_address
+from tests.support.browser import PASSWORD, new_address
 
 
 @pytest.fixture(scope="module")
@@ -110,6 +110,46 @@ def test_saving_a_form_untouched_changes_nothing(world, admin):
     assert world.tenant.events()[-1] == latest
 
 
+def test_an_assignments_end_is_kept_moved_and_taken_off(acme):
+    user = acme.user()
+    path = f"/assignments/{acme.assign(user, 'user', expiresAt='2100-01-01T09:30:00Z')}"
+    for typed, end in (({}, "2100-01-01T09:30:00"), ({"expiresAt": "2099-05-06"}, "2099-05-06T23:59:59")):
+        acme.page(f"/users/{user}").follow("End date").submit("Save end date", **typed)
+        assert acme.api.get(path)["expiresAt"].startswith(end)
+    form = acme.page(f"/users/{user}").follow("End date")
+    assert "has passed" in form.submit("Save end date", expiresAt="2001-01-01").html.select_one(".error").text
+    form.submit("Save end date", expiresAt="")
+    assert acme.api.get(path)["expiresAt"] is None
+
+
+def test_a_pending_invitation_is_edited_and_its_link_gives_the_new_role(server, acme):
+    address, gone = new_address(), acme.scope("environment", "gone")
+    made = acme.api.post("/invitations", email=address, role="user", environmentIds=[gone])
+    acme.api.delete(f"/scopes/{gone}")
+    form = acme.page("/invitations", q=address).follow("Edit")
+    form.submit("Save invitation")
+    kept = acme.api.get(f"/invitations/{made['id']}")
+    assert (kept["accessScope"], kept["expiresAt"]) == ("scoped", made["expiresAt"])
+    assert "30 days" in form.submit("Save invitation", expiresAt="2100-01-01").html.select_one(".error").text
+
+    role = acme.role("billing:read")
+    acme.page(f"/invitations/{made['id']}").submit("Save invitation", role=role, accessScope="all")
+    acme.browser().get(server.mailed_link(address)).submit(password=PASSWORD)
+    assert acme.permissions(acme.api.list("/users", email=address)[0]["id"]) == ["billing:read"]
+
+
+def test_previous_retraces_several_pages(acme):
+    for _ in range(21):
+        acme.role("content:read")
+    onward = [acme.page("/matrix")]
+    for _ in range(2):
+        onward.append(onward[-1].follow("Next"))
+    back = onward[2].follow("Previous")
+    assert [back.url, back.follow("Previous").url] == [onward[1].url, onward[0].url]
+    assert onward[2].follow("First page").url == onward[0].url
+    assert "Previous" not in onward[0].text
+
+
 def test_the_last_admin_of_an_organization_goes_only_by_force(acme):
     only = acme.user(organizationId=acme.organization(), role="tenant_admin")
     refused = acme.page(f"/users/{only}/account").submit("Disable")
@@ -129,6 +169,7 @@ def test_the_token_that_is_shown_is_the_one_that_a_sign_in_gets(acme):
 
 def test_the_snippet_for_a_web_application_signs_someone_in(acme):
     made = acme.page("/applications/new").submit(name="Shop", redirectUris="http://localhost/callback")
+    assert made.html.select_one(".tabs [aria-current]"), "the answer to a form knows which page it is"
     program = {"__name__": "shop"}
     exec(made.html.pre.text, program)
     shop = program["app"].test_client()
@@ -177,8 +218,10 @@ def test_long_lists_are_paged_and_searched_on_the_server(acme):
 
     (_, few), (first, many) = add(2), add(25)
     assert 0 < many <= few
-    listed = [link.text for page in (first, first.follow("Next")) for link in page.html.select("tbody .named a")]
+    second = first.follow("Next")
+    listed = [link.text for page in (first, second) for link in page.html.select("tbody .named a")]
     assert listed == [user["email"] for user in acme.api.list("/users", q="many.example")]
+    assert second.follow("Previous").url == first.url
 
     group, wanted = acme.group(), acme.api.list("/users", q="many.example")[-1]
     form = acme.page(f"/groups/{group}/members/new")

@@ -1,15 +1,16 @@
-"""Giving a role and taking it away, the same for a user, a group and a service account."""
+"""Giving a role, changing its end and taking it away, the same for a user, a group and a service account."""
 
 from flask import url_for
 from flask.typing import ResponseReturnValue
 
+from idp.access.models import Assignment
 from idp.access.permissions import Can
-from idp.console.changes import commit, done
+from idp.console.changes import commit, done, keeping_the_hour
 from idp.console.frame import focus, place, show
 from idp.console.section import Section
 from idp.core.errors import missing
 from idp.directory.models import GROUP, SERVICE_ACCOUNT, USER, Principal
-from idp.inputs.access import RoleToGive
+from idp.inputs.access import AssignmentChanges, RoleToGive
 from idp.services import assignments, principals, rosters
 from idp.services.context import Change, Context
 from idp.web import forms
@@ -49,17 +50,41 @@ def create(principal_id: str) -> ResponseReturnValue:
     return _back_to(commit(give), "The role is given.")
 
 
+@section.page("/<assignment_id>")
+def edit(ctx: Context, principal_id: str, assignment_id: str) -> ResponseReturnValue:
+    principal = principals.known(ctx, Principal, principal_id)
+    (view,) = assignments.describe(ctx, [_theirs(ctx, principal, assignment_id, Can.WRITE_ROLES)])
+    return show(ctx, "assignments/edit.html", principal=principal, view=view)
+
+
+@section.action("/<assignment_id>", form=edit)
+def update(principal_id: str, assignment_id: str) -> ResponseReturnValue:
+    values = forms.read(AssignmentChanges)
+
+    def change(ctx: Change) -> Principal:
+        principal = principals.known(ctx, Principal, principal_id)
+        assignment = _theirs(ctx, principal, assignment_id, Can.WRITE_ROLES)
+        assignments.update(ctx, assignment.id, **keeping_the_hour(values, assignment.expires_at))
+        return principal
+
+    return _back_to(commit(change), "The end date is saved.")
+
+
 @section.action("/<assignment_id>/remove")
 def remove(principal_id: str, assignment_id: str) -> ResponseReturnValue:
     def take(ctx: Change) -> Principal:
         principal = principals.known(ctx, Principal, principal_id)
-        assignment = assignments.get(ctx, assignment_id, _permission(ctx, principal))
-        if assignment.principal_id != principal.id:
-            raise missing("assignment")
-        assignments.remove(ctx, [assignment])
+        assignments.remove(ctx, [_theirs(ctx, principal, assignment_id, _permission(ctx, principal))])
         return principal
 
     return _back_to(commit(take), "The role is taken away.")
+
+
+def _theirs(ctx: Context, principal: Principal, assignment_id: str, permission: str) -> Assignment:
+    assignment = assignments.get(ctx, assignment_id, permission)
+    if assignment.principal_id != principal.id:
+        raise missing("assignment")
+    return assignment
 
 
 def _permission(ctx: Context, principal: Principal) -> str:

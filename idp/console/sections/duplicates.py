@@ -35,5 +35,5 @@ def merge(user_id: str) -> ResponseReturnValue:
             "Merge accounts",
         )
 
-    commit(lambda ctx: merging.merge(ctx, users.get(ctx, user_id).id, **values), ask)
+    commit(lambda ctx: merging.merge(ctx, user_id, **values), ask)
     return done("The accounts are merged.", "console.user.detail", user_id=user_id)

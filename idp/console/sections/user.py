@@ -38,6 +38,13 @@ def show_user(ctx: Context, template: str, person: User, **values: Any) -> Respo
     return show(ctx, f"user/{template}", person=person, profile=profile, home=ctx.place(person.home_id), **values)
 
 
+def read_primary_role(schema: type[PrimaryRoleFields]) -> dict[str, Any]:
+    values = forms.read(schema)
+    if values.get("access_scope") == primary_roles.ALL:
+        values["environment_ids"] = []  # the boxes may still be ticked
+    return values
+
+
 @section.page("")
 def detail(ctx: Context, user_id: str) -> ResponseReturnValue:
     user = users.get(ctx, user_id)
@@ -93,9 +100,7 @@ def role(ctx: Context, user_id: str) -> ResponseReturnValue:
 
 @section.action("/role", form=role)
 def change_role(user_id: str) -> ResponseReturnValue:
-    values = forms.read(PrimaryRoleFields)
-    if values.get("access_scope") == primary_roles.ALL:
-        values["environment_ids"] = []  # the boxes may still be ticked
+    values = read_primary_role(PrimaryRoleFields)
     commit(lambda ctx: primary_roles.update(ctx, user_id, **values))
     return done("The role is changed.", ".detail", user_id=user_id)
 

@@ -62,6 +62,7 @@ def _describe_people_posts(world):
     ours, guest = parts["organization_id"], {"user_id": parts["guest_id"]}
     post("team.create", email=new_address(), name=name("New"), role="user")
     post("invitations.create", email=new_address(), organizationId=ours)
+    post("invitations.update", role="user", accessScope="all")
     post("invitations.resend")
     post("invitations.revoke")
     post("user.end_sign_in")
@@ -80,6 +81,7 @@ def _describe_people_posts(world):
     post("groups.update", name=name("Accounts"))
     post("groups.add_member", userId=parts["guest_id"])
     post("assignments.create", roleId="user", expiresAt="2100-01-01")
+    post("assignments.update", expiresAt="2100-01-01")
     post("assignments.remove")
     post("groups.remove_member")
     post("members.remove", guest)
