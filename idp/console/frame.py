@@ -137,8 +137,8 @@ def this_path() -> str:
     return str(g.get("page_path") or request.script_root + quote(request.path))
 
 
-def first_page() -> str:
-    return this_page(cursor=None, **{_TRAIL: None})
+def first_page(**changes: str | None) -> str:
+    return this_page(cursor=None, **{_TRAIL: None}, **changes)
 
 
 def next_page(cursor: str) -> str:

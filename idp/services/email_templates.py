@@ -18,6 +18,8 @@ from idp.tenants.templates import EmailTemplate
 _LINK = "{{link}}"
 #: What a mail program could take for the start of a URL. A placeholder may stand for anything.
 _URL_LIKE = re.compile(r"://|\w\.\w|\}\}")
+#: What a mail program could take for one address: it may read past a no-break space, and past any space after a "<".
+_RUN = re.compile(r"(?:<[^<>]*|[^ \t\r\n<])+")
 _SAMPLES = {
     "organization": "Sample Customer",
     "scope": "Sample Customer",
@@ -100,7 +102,7 @@ def _unknown(text: str, known: list[str]) -> Iterator[str]:
 
 def _about_link(body: str) -> Iterator[str]:
     """A link can sign someone in, so it must not become part of a URL that leads elsewhere."""
-    words = [word for word in PLACEHOLDER.sub(r"{{\1}}", body).split() if _LINK in word]
+    words = [word for word in _RUN.findall(PLACEHOLDER.sub(r"{{\1}}", body)) if _LINK in word]
     if not words:
         yield f"Put {_LINK} in the text, or nobody can act on the mail."
     if any(_URL_LIKE.search(word.rpartition(_LINK)[0]) for word in words):

@@ -19,7 +19,8 @@ def claims(ctx: Context, client_id: str, user_id: str | None, organization_id: s
     account_id = client.service_account_id
     principal: Principal = service_accounts.get(ctx, account_id) if account_id else users.get(ctx, user_id or "")
     context = lookup.home(ctx, organization_id or principal.home_id)
-    ctx.authority.require(Can.READ_SERVICE_ACCOUNTS if account_id else Can.READ_USERS, context)
+    # At the tenant, since a token for an organization names the tenant's groups and roles too.
+    ctx.authority.require(Can.READ_SERVICE_ACCOUNTS if account_id else Can.READ_USERS, ctx.authority.root)
     scopes = token_claims.known_scopes(ctx, client, _USUAL_SCOPES)
     who = token_claims.standing(ctx, client, principal, scopes, context.id, None) if principal.active else None
     if who is None:

@@ -15,6 +15,8 @@ from tests.support.directory import Directory
 from tests.support.identity_provider import IdentityProvider, posted
 from tests.support.receivers import receiver
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def acme(server):

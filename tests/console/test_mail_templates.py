@@ -37,6 +37,8 @@ def test_the_tenants_own_text_is_sent_until_it_is_deleted(server, acme):
         ("body", "{{link}} {{ 7*7 }}", "only be the name"),
         ("body", "https://example.com/?next={{ link }}", "part of another"),
         ("body", "{{tenant}}{{link}}", "part of another"),
+        ("body", "https://example.com/?\u00a0{{link}}", "part of another"),
+        ("body", "<https://example.com/?\n{{link}}>", "part of another"),
         ("subject", "{{link}}", "not a placeholder"),
         ("subject", "Hello\r\nBcc: someone@example.com", "line breaks"),
     ],

@@ -118,7 +118,7 @@ def test_an_operators_link_has_none_of_a_tenant_admins_powers(acme):
     assert [each["verified"] for each in acme.api.list(f"/organizations/{home}/domains")] == [False]
 
 
-@pytest.mark.parametrize("end", ["revoked", "expired", "maker demoted", "maker deleted", "archived"])
+@pytest.mark.parametrize("end", ["revoked", "expired", "maker demoted", "maker disabled", "maker deleted", "archived"])
 def test_it_stops_also_in_a_browser_that_has_it_open(acme, travel, end):
     it = visit(acme)
     acme.assign(acme.user(organizationId=it.home), "tenant_admin")
@@ -129,6 +129,7 @@ def test_it_stops_also_in_a_browser_that_has_it_open(acme, travel, end):
         "maker demoted": lambda: acme.api.delete(
             f"/assignments/{acme.api.list('/assignments', principalId=it.maker.id)[0]['id']}"
         ),
+        "maker disabled": lambda: acme.api.patch(f"/service-accounts/{it.maker.id}", active=False),
         "maker deleted": lambda: acme.api.delete(f"/service-accounts/{it.maker.id}"),
         "archived": lambda: acme.api.patch(f"/organizations/{it.home}", status="archived"),
     }[end]()

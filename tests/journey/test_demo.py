@@ -7,6 +7,7 @@ import subprocess
 import sys
 from urllib.parse import urlsplit
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.support import chromium as browsers
@@ -27,6 +28,7 @@ def type_in(process, letter):
     process.stdin.flush()
 
 
+@pytest.mark.slow
 def test_a_directory_deactivates_someone_and_the_application_locks(tmp_path, tab):
     real = {"ROLECALL_INSTANCE": str(tmp_path / "real"), "ROLECALL_DATABASE_URL": f"sqlite:///{tmp_path}/real.db"}
     command = [sys.executable, "-m", "idp", "demo", "--port", "0", "--app-port", "0"]

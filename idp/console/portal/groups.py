@@ -2,13 +2,12 @@
 
 from collections.abc import Callable
 
-from flask import request
 from flask.typing import ResponseReturnValue
 
 from idp.connections.portal import SetupLink
 from idp.connections.sso import Connection
 from idp.console.changes import Unconfirmed, commit, done
-from idp.console.frame import Frame, asked_page
+from idp.console.frame import Frame, asked_page, place_in_list
 from idp.console.portal.visit import PortalStep, link, show
 from idp.inputs.people import NewGroup
 from idp.inputs.setup_links import GroupMapping
@@ -61,4 +60,4 @@ def _change(use_case: Callable[[Change, SetupLink, str, str], None], notice: str
     except Unconfirmed as unconfirmed:
         with current.reading() as ctx:
             return show(ctx, "confirm.html", preview=previews.describe(ctx, unconfirmed.impact), frame=Frame(ctx))
-    return done(notice, ".index", q=request.args.get("q"), cursor=request.args.get("cursor"))
+    return done(notice, ".index", **place_in_list())

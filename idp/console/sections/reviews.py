@@ -8,7 +8,7 @@ from flask.typing import ResponseReturnValue
 from idp.access.permissions import Can
 from idp.console.changes import Question, commit, done
 from idp.console.downloads import download
-from idp.console.frame import asked_page, focus_id, show
+from idp.console.frame import asked_page, focus_id, place_in_list, show
 from idp.console.section import Entry, Finding, Heading, Section, anywhere
 from idp.core.errors import Invalid
 from idp.inputs.governance import NewAccessReview, ReviewDecisions
@@ -56,8 +56,7 @@ def decide(review_id: str) -> ResponseReturnValue:
     values = forms.read(ReviewDecisions)
     items = counted(len(commit(lambda ctx: access_reviews.decide(ctx, review_id, **values))), "item")
     notice = f"{items} will be {'kept' if values['decision'] == KEEP else 'revoked when the review is completed'}."
-    place_in_list = {name: request.args.get(name) for name in ("q", "show", "cursor")}
-    return done(notice, ".detail", review_id=review_id, **place_in_list)
+    return done(notice, ".detail", review_id=review_id, **place_in_list())
 
 
 @section.action("/<review_id>/complete")
