@@ -166,10 +166,11 @@ def test_the_token_that_is_shown_is_the_one_that_a_sign_in_gets(acme):
     assert shown["permissions"] == ["content:read", "user:read"]
     assert all(shown[name] == real[name] for name in ("sub", "aud", "org_id", "roles", "permissions"))
 
-    local = acme.person(acme.role("client:read"))
+    local = acme.person(acme.role("oauth:read"))
     acme.assign(local.id, "user", real["org_id"])
     asked = acme.page(f"/applications/{application.id}/token", acme.signed_in(local).browser, userId=person.id)
-    assert (asked.status, "'user:read' on the tenant" in asked.text) == (403, True)
+    assert asked.status == 403
+    assert "'user:read' on the tenant" in asked.text
 
 
 def test_the_snippet_for_a_web_application_signs_someone_in(acme):
