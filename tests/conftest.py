@@ -1,12 +1,14 @@
 import gc
 from datetime import timedelta
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 pytest.register_assert_rewrite("tests.support")
 
-from idp.core import clock  # noqa: E402
+from idp.app import jobs  # noqa: E402
+from idp.core import clock, ids  # noqa: E402
 from tests.support import chromium as chromium_support  # noqa: E402
 from tests.support import servers  # noqa: E402
 
@@ -17,6 +19,8 @@ settings.load_profile("seeded")
 
 
 def pytest_collection_finish():
+    # Tests call the chores themselves. On their schedule, one could run while a test has moved the clock.
+    jobs.CHORES.clear()
     gc.freeze()  # or an eighth of the time goes to scanning what was imported
 
 
@@ -51,6 +55,9 @@ def tenant(server):
 @pytest.fixture
 def travel(monkeypatch):
     """Moves the clock of `server` ahead, by the arguments of a timedelta."""
+
+    # Ids only ever ascend, so they would stay in the future for the tests that follow.
+    monkeypatch.setattr(ids, "clock", SimpleNamespace(now=clock.now))
 
     def ahead(**span):
         earlier = clock.now

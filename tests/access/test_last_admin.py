@@ -85,12 +85,11 @@ def test_a_default_role_and_a_move_are_guarded_too(tenant):
     assert tenant.api.refusal("PATCH", f"/organizations/{child}", parentId=None) == LAST_ADMIN
 
 
-def test_the_platform_keeps_a_platform_admin_even_beside_a_tenant_admin(server):
-    server.platform.user(role="tenant_admin")
-    operator = server.operator.get("/users/me")["id"]
-    others = server.operator.ids("/roles/platform_admin/holders") - {operator}
-    assert others == set(), "another test has left a platform admin behind"
-    assert server.operator.refusal("DELETE", f"/users/{operator}/roles/platform_admin") == LAST_ADMIN
+def test_the_platform_keeps_a_platform_admin_even_beside_a_tenant_admin(installation):
+    with installation.serving_in_process() as server:
+        server.platform.user(role="tenant_admin")
+        operator = server.operator.get("/users/me")["id"]
+        assert server.operator.refusal("DELETE", f"/users/{operator}/roles/platform_admin") == LAST_ADMIN
 
 
 @pytest.mark.parametrize("level", ["tenant", "organization"])

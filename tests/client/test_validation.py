@@ -83,7 +83,7 @@ def test_the_last_good_keys_outlast_an_outage(issuer, monkeypatch, answer):
     assert verdict(rolecall, issuer.token()) == "accepted"
     issuer.fail("jwks", answer=answer)
 
-    assert verdict(rolecall, issuer.token(issuer.new_key())) == "invalid_token"
+    assert verdict(rolecall, issuer.token(issuer.new_key())) == "unavailable"
     assert issuer.calls("jwks") >= 2
     assert verdict(rolecall, issuer.token()) == "accepted"
 

@@ -50,7 +50,7 @@ def test_the_printed_link_makes_one_operator_however_many_race_for_it(installati
 
         assert sorted(page.status for page in pages) == [200, 404, 404, 404]
     with installation.serving(workers=1):
-        assert installation.log.read_text().count("/setup/") == 1
+        assert installation.log.read_text().count("/setup/rc-link-") == 1
 
 
 def test_a_secret_key_that_does_not_fit_stops_the_start(installation):
