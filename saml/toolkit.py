@@ -1,5 +1,8 @@
 """All that we ask of python3-saml. It is imported on first use, since most processes never need its memory."""
 
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from types import SimpleNamespace
 from typing import Any
@@ -12,6 +15,15 @@ from saml.documents import Element
 from saml.parties import Parties
 
 RSA_SHA256 = "http://www.w3.org/2001/04/xmldsig-more#rsa-sha256"
+
+_lock = threading.Lock()
+
+
+@contextmanager
+def _one_at_a_time() -> Iterator[None]:
+    """Its C libraries release the GIL, and parallel first calls into them can corrupt the heap."""
+    with _lock:
+        yield
 
 
 @cache
@@ -47,16 +59,19 @@ def _library() -> Any:
     )
 
 
+@_one_at_a_time()
 def verifies(signature: Element, certificate: str) -> bool:
     root = signature.getroottree().getroot()
     _library().add_ids(root, ["ID"])
     return bool(_library().utils.validate_node_sign(signature, root, certificate))
 
 
+@_one_at_a_time()
 def verifies_query(query: bytes, signature: bytes, algorithm: str, certificate: str) -> bool:
     return bool(_library().utils.validate_binary_sign(query, signature, certificate, algorithm))
 
 
+@_one_at_a_time()
 def decrypt(encrypted_data: Element, key: KeyPair) -> bytes | None:
     """None if the key doesn't fit. The element must have no `Type`, or the library would parse what comes out."""
     try:
@@ -65,15 +80,18 @@ def decrypt(encrypted_data: Element, key: KeyPair) -> bytes | None:
         return None
 
 
+@_one_at_a_time()
 def sign(message: Element, key: KeyPair) -> bytes:
     return bytes(_library().utils.add_sign(documents.serialize(message), key.private_key, key.certificate))
 
 
+@_one_at_a_time()
 def sign_query(query: str, key: KeyPair) -> bytes:
     """With `RSA_SHA256`."""
     return bytes(_library().utils.sign_binary(query, key.private_key))
 
 
+@_one_at_a_time()
 def validate_response(parties: Parties, response: Element, decrypted: Element | None) -> None:
     """The library's own strict validation, the schema's included. A response must pass both it and our checks."""
     acs = urlsplit(parties.acs_url)

@@ -29,7 +29,7 @@ def test_installed_outside_the_checkout(installation, chromium, tmp_path, source
         subprocess.run([sys.executable, "-m", "build", "--outdir", tmp_path / "dist", ROOT], check=True)
         requirement = f"{next(tmp_path.glob('dist/*.whl'))}[postgres]"
     else:
-        requirement = f"rolecall[postgres] @ git+file://{ROOT}"
+        requirement = f"rolecall[postgres] @ git+file://localhost{ROOT}"
     installation.environ.pop("PYTHONPATH", None)
     subprocess.run([sys.executable, "-m", "venv", tmp_path / "env"], check=True)
     subprocess.run([tmp_path / "env/bin/pip", "install", "--quiet", requirement], env=installation.environ, check=True)

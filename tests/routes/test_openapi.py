@@ -71,12 +71,12 @@ def test_generated_calls_get_no_500_and_no_answer_outside_the_document(server, s
         tenant = server.tenant()
         tenant.admin = tenant.machine("tenant_admin")
     operation, sample = schema[template_of(route)][route.method], Sample(tenant)
+    body = sample.body(route) if route.pattern.startswith("/api/") else None
     parts = {part: tenant.slug if part == "slug" else getattr(sample, part) for part in route.parts}
     credential = server.operator.credential if route.pattern.endswith("/tenants") else tenant.admin.credential
     headers = {"Authorization": f"Bearer {credential}", "X-Tenant-ID": tenant.id}
 
     if route.pattern.startswith("/api/"):
-        body = sample.body(route)
         known_good = operation.Case(
             path_parameters=parts, **({"body": body, "media_type": "application/json"} if body is not None else {})
         )
