@@ -1,0 +1,8 @@
+"""SAML applications."""
+
+revision = "0008"
+down_revision = "0007"
+
+
+def upgrade() -> None:
+    pass
