@@ -21,7 +21,7 @@ _lock = threading.Lock()
 
 @contextmanager
 def _one_at_a_time() -> Iterator[None]:
-    """Its C libraries release the GIL, and parallel first calls into them can corrupt the heap."""
+    """libxml2 sets up its schema types on first use, without a lock. Two threads doing so corrupt the heap."""
     with _lock:
         yield
 

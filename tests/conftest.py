@@ -1,6 +1,5 @@
 import gc
 from datetime import timedelta
-from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -56,8 +55,8 @@ def tenant(server):
 def travel(monkeypatch):
     """Moves the clock of `server` ahead, by the arguments of a timedelta."""
 
-    # Ids only ever ascend, so they would stay in the future for the tests that follow.
-    monkeypatch.setattr(ids, "clock", SimpleNamespace(now=clock.now))
+    # Ids only ever ascend, so unless this is put back they stay in the future for the tests that follow.
+    monkeypatch.setattr(ids, "_last_tick", ids._last_tick)
 
     def ahead(**span):
         earlier = clock.now
