@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import datetime
 
 from idp.access import engine
@@ -10,16 +10,17 @@ from idp.access.engine import Reason
 from idp.access.permissions import ADMIN, abridged
 from idp.access.rulebook import Vocabulary
 from idp.access.subjects import Holding, Source, Subject
+from idp.core.values import immutable
 from idp.directory.places import Place
 
 
-@dataclass(frozen=True)
+@immutable
 class ScopedPermissions:
     scopes: list[str]
     permissions: list[str]
 
 
-@dataclass(frozen=True)
+@immutable
 class AccessClaims:
     roles: list[str]
     permissions: list[str]

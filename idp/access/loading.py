@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 from sqlalchemy import CompoundSelect, Select, cast, literal, null, select, union_all
@@ -12,6 +12,7 @@ from idp.access.models import Assignment, DefaultRole, Grant, PermissionRow, Rol
 from idp.access.permissions import LEVELS, Permission, reserved_permissions
 from idp.access.rulebook import RoleRules, Rulebook
 from idp.access.subjects import NO_LIMITS, Holding, Limits, Source, Subject
+from idp.core.values import immutable
 from idp.directory import tree
 from idp.directory.models import GroupMember, Membership, Principal, User
 from idp.directory.places import Place
@@ -71,7 +72,7 @@ def _holdings() -> CompoundSelect[*tuple[Any, ...]]:
 _PRINCIPALS, _HOLDINGS = Prepared(_principals()), Prepared(_holdings())
 
 
-@dataclass(frozen=True)
+@immutable
 class Facts:
     subjects: dict[str, Subject]
     #: Every scope that the subjects hold something at or that was asked for, with their ancestors.

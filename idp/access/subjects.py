@@ -1,10 +1,10 @@
 """Who is asking, as plain values: a principal, everything it has been given, and its credential's limits."""
 
-from dataclasses import dataclass
 from datetime import datetime
 from enum import StrEnum
 
 from idp.access.rulebook import RoleRules
+from idp.core.values import immutable
 from idp.directory.places import Place
 
 _PERSON = "user"
@@ -18,7 +18,7 @@ class Source(StrEnum):
     PLATFORM = "platform"
 
 
-@dataclass(frozen=True)
+@immutable
 class Holding:
     """One role at one scope, however the principal came by it."""
 
@@ -45,7 +45,7 @@ class Holding:
         return ends_at is None or ends_at > moment
 
 
-@dataclass(frozen=True)
+@immutable
 class Limits:
     """How a credential narrows what its owner may do. The default narrows nothing."""
 
@@ -62,7 +62,7 @@ class Limits:
 NO_LIMITS = Limits()
 
 
-@dataclass(frozen=True)
+@immutable
 class Subject:
     id: str
     holdings: tuple[Holding, ...]

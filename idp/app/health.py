@@ -6,7 +6,7 @@ from time import perf_counter
 from typing import cast
 from wsgiref.types import StartResponse, WSGIEnvironment
 
-from flask import Blueprint, Flask, Response, current_app, g, request
+from flask import Blueprint, Flask, Response, current_app
 from flask.blueprints import BlueprintSetupState
 
 from idp.app import admission
@@ -73,14 +73,15 @@ def _plain_refusal(refusal: Refusal) -> Response:
 
 @blueprint.after_app_request
 def _observe(response: Response) -> Response:
-    extensions, rule, method = current_app.extensions, request.url_rule, request.method
+    request, known = current.this_request(), current.kept()
+    extensions, rule, method = current.this_app().extensions, request.url_rule, request.method
     route, method = rule.rule if rule else "(no route)", method if method in _METHODS else "(other)"
     now = perf_counter()
     seconds = now - request.environ.get(_ARRIVED, now)
     if counter := extensions.get("metrics"):
         counter.count(method, route, response.status_code, seconds)
     if log := extensions.get("request_log"):
-        tenant, caller = g.get("tenant"), g.get("caller")
+        tenant, caller = known.get("tenant"), known.get("caller")
         who = (tenant and tenant.slug, caller and caller.id)
         log.add(Answered(clock.now(), current.request_id(), method, route, response.status_code, seconds, *who))
     return response

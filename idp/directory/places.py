@@ -1,15 +1,16 @@
 """Scopes as plain values. A place knows its ancestors, so reasoning about it needs no storage."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 
 from idp.core.lazy import lazy
+from idp.core.values import immutable_and_unique
 from idp.directory.boundaries import Policy
 
 TENANT, ORGANIZATION = "tenant", "organization"
 
 
-@dataclass(frozen=True, eq=False)
+@immutable_and_unique
 class Place:
     id: str
     parent: "Place | None"

@@ -1,13 +1,13 @@
 """Writes audit events, in the transaction of the change that they describe."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
 from idp.core.clock import rfc3339
 from idp.core.ids import new_id
 from idp.core.text import camel_case
+from idp.core.values import immutable
 from idp.events.models import AuditEvent
 from idp.events.types import Event
 from idp.storage.unit_of_work import UnitOfWork
@@ -20,7 +20,7 @@ FIELDS = (
 )
 
 
-@dataclass(frozen=True)
+@immutable
 class Party:
     """Who acted, or what was acted on."""
 
@@ -29,7 +29,7 @@ class Party:
     name: str
 
 
-@dataclass(frozen=True)
+@immutable
 class Origin:
     """Where a request came from. A command has none of these."""
 

@@ -4,7 +4,7 @@ import base64
 from typing import cast
 from urllib.parse import unquote_plus
 
-from flask import g, request
+from flask import request
 
 from idp.applications.models import Client
 from idp.core import clock, text
@@ -23,7 +23,7 @@ _JWT_BEARER = "urn:ietf:params:oauth:client-assertion-type:jwt-bearer"
 
 
 def client() -> Client:
-    return cast("Client", g.client)
+    return cast("Client", current.kept()["client"])
 
 
 def _authenticate(*, allow_public: bool) -> None:
@@ -39,13 +39,13 @@ def _authenticate(*, allow_public: bool) -> None:
         found = _by_secret(client_id, secret, allow_public)
     if found is None or named not in (None, found.id):
         raise Unauthenticated("The client is unknown, or its credentials are wrong.", code="invalid_client")
-    g.client = found
+    current.kept()["client"] = found
     current.act_as(Caller(Party("client", found.id, found.name), current.origin()), current.tenant())
 
 
 def _basic_credentials() -> tuple[str, str | None] | None:
     """Ids and secrets hold nothing that URL-encoding is needed for, so both forms read the same."""
-    scheme, _, encoded = request.headers.get("Authorization", "").partition(" ")
+    scheme, _, encoded = current.this_request().environ.get("HTTP_AUTHORIZATION", "").partition(" ")
     if scheme.lower() != "basic":
         return None
     try:

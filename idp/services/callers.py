@@ -1,10 +1,11 @@
 """Who is making a request, and through which credential."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import field
 from datetime import datetime
 
 from idp.access.subjects import NO_LIMITS, Limits
+from idp.core.values import immutable
 from idp.directory.models import SERVICE_ACCOUNT, USER, Principal
 from idp.events.audit import Origin, Party
 from idp.storage.unit_of_work import UnitOfWork
@@ -12,7 +13,7 @@ from idp.storage.unit_of_work import UnitOfWork
 SYSTEM, ANONYMOUS, SETUP_LINK = "system", "anonymous", "setup_link"
 
 
-@dataclass(frozen=True)
+@immutable
 class Caller:
     party: Party
     origin: Origin = field(default_factory=Origin)

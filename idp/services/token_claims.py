@@ -1,7 +1,7 @@
 """What goes into tokens. Nothing here writes, so signing never happens under a write lock."""
 
 import secrets
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import Any
 from urllib.parse import quote
@@ -16,6 +16,7 @@ from idp.applications import signing
 from idp.applications.models import Authorization, Client
 from idp.authn.models import SignIn
 from idp.authn.sign_ins import MFA
+from idp.core.values import immutable
 from idp.directory import accounts
 from idp.directory.models import Group, GroupMember, Principal, User
 from idp.directory.places import Place
@@ -26,7 +27,7 @@ OPENID, PROFILE, EMAIL, GROUPS, OFFLINE = STANDARD_SCOPES = ("openid", "profile"
 _LISTS = ("scoped_permissions", "permissions", "groups", "roles")
 
 
-@dataclass(frozen=True)
+@immutable
 class Standing:
     """A principal before one client, in one context."""
 

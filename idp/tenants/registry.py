@@ -2,7 +2,6 @@
 
 import secrets
 from collections.abc import Mapping
-from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
@@ -11,6 +10,7 @@ from sqlalchemy import Connection, bindparam, delete, insert, select, update
 from idp.core.errors import missing
 from idp.core.ids import looks_like_id
 from idp.core.lazy import lazy
+from idp.core.values import immutable
 from idp.storage.database import Database
 from idp.storage.hot_reads import Prepared, Rows
 from idp.storage.unit_of_work import UnitOfWork
@@ -29,7 +29,7 @@ _BY_SLUG = Prepared(select(*COLUMNS).where(TenantRow.slug == bindparam("referenc
 _BUMP = update(TenantRow).filter_by(id=bindparam("reference")).values(rev=TenantRow.rev + 1).returning(*COLUMNS)
 
 
-@dataclass(frozen=True)
+@immutable
 class Tenant:
     """A tenant's row as it was when it was read."""
 

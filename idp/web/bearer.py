@@ -1,6 +1,6 @@
 """The guard of the REST API and of the decision API."""
 
-from flask import g, request
+from flask import request
 
 from idp.core.errors import Unauthenticated, missing
 from idp.services import credentials
@@ -10,7 +10,7 @@ from idp.web.guards import Guard
 
 def enter_tenant(reference: str) -> None:
     """Moves the request into a tenant, by id or slug. Only a platform credential may name another than its own."""
-    own = g.own_tenant
+    own = current.kept()["own_tenant"]
     if reference.lower() in (own.id, own.slug):
         tenant = own
     else:
@@ -24,13 +24,15 @@ def _authenticate() -> None:
     secret = current.bearer_token()
     if secret is None:
         raise Unauthenticated("Send an API key or an access token, as 'Authorization: Bearer …'.")
-    g.own_tenant, caller = credentials.from_bearer(current.runtime(), secret, current.origin())
-    current.act_as(caller, g.own_tenant)
+    own, caller = credentials.from_bearer(current.runtime(), secret, current.origin())
+    current.kept()["own_tenant"] = own
+    current.act_as(caller, own)
 
 
 def _admit() -> None:
     _authenticate()
-    enter_tenant(g.get("slug") or request.headers.get("X-Tenant-ID", "").strip() or g.own_tenant.id)
+    if named := current.kept().get("slug") or request.headers.get("X-Tenant-ID", "").strip():
+        enter_tenant(named)
 
 
 api_credential = Guard("API key or access token", _admit)

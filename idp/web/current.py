@@ -1,10 +1,11 @@
 """The request in hand, as the use cases want it."""
 
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from functools import lru_cache
-from typing import cast
+from typing import Any, cast
 
-from flask import current_app, g, request
+from flask import Flask, Request, current_app, g, request
 from werkzeug.datastructures import ImmutableMultiDict, MultiDict
 
 from idp.core import networks, text
@@ -20,19 +21,30 @@ from idp.tenants.registry import Tenant
 _LONGEST_USER_AGENT = 300
 _ORIGIN = "rolecall.origin"
 
+# Going through Flask's proxies for each attribute would take a tenth of a decision's time.
+this_app: Callable[[], Flask] = cast("Any", current_app)._get_current_object
+this_request: Callable[[], Request] = cast("Any", request)._get_current_object
+_this_g: Callable[[], object] = cast("Any", g)._get_current_object
+
+
+def kept() -> dict[str, Any]:
+    """What is in `g`."""
+    return _this_g().__dict__
+
 
 def runtime() -> Runtime:
-    return cast("Runtime", current_app.extensions["rolecall"])
+    return cast("Runtime", this_app().extensions["rolecall"])
 
 
 def request_id() -> str:
-    if "request_id" not in g:
-        g.request_id = new_id()
-    return cast("str", g.request_id)
+    known = kept()
+    if "request_id" not in known:
+        known["request_id"] = new_id()
+    return cast("str", known["request_id"])
 
 
 def origin() -> Origin:
-    environ = request.environ
+    environ = this_request().environ
     if _ORIGIN not in environ:
         user_agent = environ.get("HTTP_USER_AGENT", "")[:_LONGEST_USER_AGENT]
         address = _client_address(environ.get("REMOTE_ADDR") or "", environ.get("HTTP_X_FORWARDED_FOR", ""))
@@ -42,20 +54,21 @@ def origin() -> Origin:
 
 def tenant() -> Tenant:
     """The one that a guard has chosen, else the one in the URL. It is read once for each request."""
-    if "tenant" not in g:
-        found = runtime().find_tenant(g.slug)
-        if found is None or found.slug != g.slug:
+    known = kept()
+    if "tenant" not in known:
+        found = runtime().find_tenant(known["slug"])
+        if found is None or found.slug != known["slug"]:
             raise missing("tenant")
-        g.tenant = found
-    return cast("Tenant", g.tenant)
+        known["tenant"] = found
+    return cast("Tenant", known["tenant"])
 
 
 def caller() -> Caller:
-    return cast("Caller", g.caller) if "caller" in g else anonymous(origin())
+    return cast("Caller | None", kept().get("caller")) or anonymous(origin())
 
 
 def act_as(who: Caller, in_tenant: Tenant) -> None:
-    g.caller, g.tenant = who, in_tenant
+    kept().update(caller=who, tenant=in_tenant)
 
 
 def reading() -> AbstractContextManager[Context]:
@@ -71,14 +84,16 @@ def changing(*, preview: bool = False, force: bool = False) -> AbstractContextMa
 
 
 def form() -> "ImmutableMultiDict[str, str]":
-    if "form" not in g:
-        check_storable(request.form, "form")
-        g.form = request.form
-    return cast("ImmutableMultiDict[str, str]", g.form)
+    known = kept()
+    if "form" not in known:
+        sent = this_request().form
+        check_storable(sent, "form")
+        known["form"] = sent
+    return cast("ImmutableMultiDict[str, str]", known["form"])
 
 
 def bearer_token() -> str | None:
-    scheme, _, token = request.environ.get("HTTP_AUTHORIZATION", "").strip().partition(" ")
+    scheme, _, token = this_request().environ.get("HTTP_AUTHORIZATION", "").strip().partition(" ")
     return token.strip() or None if scheme.lower() == "bearer" else None
 
 

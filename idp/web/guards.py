@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from flask import current_app, request
 from flask.typing import ResponseReturnValue
 from flask_wtf.csrf import validate_csrf
 from wtforms import ValidationError
@@ -37,9 +36,10 @@ def guard_of(view: Callable[..., Any]) -> Guard | None:
 
 
 def enforce() -> ResponseReturnValue | None:
+    request = current.this_request()
     if request.endpoint is None or request.method == "OPTIONS":
         return None  # Flask answers these itself, and no view runs
-    guard = guard_of(current_app.view_functions[request.endpoint])
+    guard = guard_of(current.this_app().view_functions[request.endpoint])
     if guard is None:
         raise Forbidden("This route has no guard, so nobody may use it.")
     if (refusal := guard.admit()) is not None:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from io import BytesIO
 from typing import IO, Any
 
-from flask import Flask, Request, g, request
+from flask import Flask, Request
 from flask.sessions import SecureCookieSession, SecureCookieSessionInterface
 from werkzeug.exceptions import RequestEntityTooLarge
 from werkzeug.utils import cached_property
@@ -82,7 +82,7 @@ def create_base_app(runtime: Runtime) -> Flask:
 def _take_slug(_endpoint: str | None, values: dict[str, Any] | None) -> None:
     """Views get the tenant from `current.tenant`, so that none has to pass the slug around."""
     if values and "slug" in values:
-        g.slug = values.pop("slug")
+        current.kept()["slug"] = values.pop("slug")
 
 
 def _put_slug(app: Flask, endpoint: str, values: dict[str, Any]) -> None:
@@ -91,6 +91,7 @@ def _put_slug(app: Flask, endpoint: str, values: dict[str, Any]) -> None:
 
 
 def _check_url() -> None:
+    request = current.this_request()
     if not text.is_storable(request.path):
         raise Unreadable("The path holds a NUL character. Remove it.")
     try:

@@ -2,7 +2,7 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from flask import Response, g, jsonify, request
+from flask import Response, g, jsonify
 
 from idp.api.answers import Problem
 from idp.api.authzen import answers, schemas
@@ -44,6 +44,7 @@ def _endpoint(path: str, body: schemas.Schema, answer: schemas.Schema) -> Callab
 @routes.app_url_value_preprocessor  # type: ignore[untyped-decorator]
 def _adopt_request_id(*_: object) -> None:
     """The caller's id must come back, with a refusal too, so this runs before any guard."""
+    request = current.this_request()
     sent = request.environ.get("HTTP_X_REQUEST_ID")
     if sent and sent.isascii() and sent.isprintable() and _OUR_PATHS.match(request.path):
         g.request_id = sent
@@ -118,6 +119,7 @@ for _rule in ("/.well-known/authzen-configuration/t/<slug>", "/t/<slug>/.well-kn
 
 
 def _body() -> inputs.Body:
+    request = current.this_request()
     if request.mimetype != "application/json":
         raise Unreadable("Send the header 'Content-Type: application/json'.")
     body = parse_json(request.get_data())

@@ -1,10 +1,11 @@
 """What a caller asks, in the caller's own names for things."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import NamedTuple
 
 from idp.access.conditions import Properties
 from idp.access.permissions import qualified
+from idp.core.values import immutable
 
 
 class Who(NamedTuple):
@@ -14,7 +15,7 @@ class Who(NamedTuple):
     id: str
 
 
-@dataclass(frozen=True)
+@immutable
 class Resource:
     #: "tenant", "organization", or a type of resource.
     type: str
