@@ -1,7 +1,7 @@
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import Index, UniqueConstraint
+from sqlalchemy import Index, UniqueConstraint, false
 from sqlalchemy.orm import Mapped, mapped_column
 
 from idp.storage.base import Entity, Expiring, Id, IdKey, TenantOwned, TextKey, refers
@@ -25,6 +25,7 @@ class Client(Entity):
     api_access: Mapped[bool] = mapped_column(default=False)
     require_pkce: Mapped[bool] = mapped_column(default=True)
     first_party: Mapped[bool] = mapped_column(default=True)
+    device_flow: Mapped[bool] = mapped_column(default=False, server_default=false())
     allow_unverified_email: Mapped[bool] = mapped_column(default=False)
     access_token_lifetime: Mapped[int] = mapped_column(default=300)
     signing_alg: Mapped[str] = mapped_column(default="RS256")
@@ -52,7 +53,7 @@ class ClientSecret(Entity):
 
 
 class Authorization(Entity):
-    """One code, and the family of tokens that descends from it. Access tokens name it as `grant_id`."""
+    """One code or device code, and the family of tokens that descends from it. Access tokens name it as `grant_id`."""
 
     __tablename__ = "authorizations"
     __table_args__ = (
@@ -81,6 +82,31 @@ class Authorization(Entity):
     code_challenge: Mapped[str | None]
     redirect_uri: Mapped[str | None]
     nonce: Mapped[str | None]
+
+
+class DeviceRequest(Expiring):
+    """A device's request to be signed in. Approving it replaces it with an `Authorization`."""
+
+    __tablename__ = "device_requests"
+    __table_args__ = (
+        refers("client_id", "clients"),
+        UniqueConstraint("tenant_id", "user_code_digest"),
+        Index(None, "tenant_id", "client_id"),
+    )
+
+    digest: Mapped[TextKey]
+    user_code_digest: Mapped[str]
+    client_id: Mapped[Id]
+    #: What the device named as `organization`, if it named one.
+    context_id: Mapped[Id | None]
+    scopes: Mapped[list[str]]
+    resources: Mapped[list[str]]
+    nonce: Mapped[str | None]
+    ip_address: Mapped[str | None]
+    denied: Mapped[bool] = mapped_column(default=False)
+    created_at: Mapped[datetime]
+    next_poll_at: Mapped[datetime]
+    code_expires_at: Mapped[datetime]
 
 
 class RefreshToken(TenantOwned):

@@ -48,6 +48,12 @@ def for_network(ip_address: str | None) -> Bucket:
     return Bucket(f"network {network}", 100)
 
 
+def for_user_codes(user_id: str, ip_address: str | None) -> tuple[Bucket, Bucket]:
+    """Apart from the buckets of signing in, so that a mistyped device code locks nobody out."""
+    network = for_network(ip_address)
+    return Bucket(f"user codes {user_id}", 10), Bucket(f"user codes {network.name}", network.limit)
+
+
 def charge(uow: UnitOfWork, vault: Vault, *buckets: Bucket) -> None:
     """Raises `Throttled` if a bucket is full. The transaction must then be rolled back."""
     lapsed = Throttle.expires_at <= uow.now

@@ -1,7 +1,7 @@
 """The code that connects an application of each type, with its own values filled in."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from string import Template
 
 from idp.applications.models import NATIVE, SERVICE, SPA, WEB, Client
@@ -60,11 +60,23 @@ curl $issuer/oauth/token \\
   --user '$client_id:$secret' \\
   --data grant_type=client_credentials"""
 
+_DEVICE = """\
+curl $issuer/oauth/device_authorization \\
+  $credentials \\
+  --data 'scope=openid profile email offline_access'
+
+# Show verification_uri and user_code. Then, every 5 seconds until it is approved:
+curl $issuer/oauth/token \\
+  $credentials \\
+  --data grant_type=urn:ietf:params:oauth:grant-type:device_code \\
+  --data device_code=THE_DEVICE_CODE"""
+
 
 @dataclass(frozen=True)
 class Snippet:
     about: str
     code: str
+    title: str = "Paste this into your application"
 
 
 _BY_TYPE = {
@@ -73,14 +85,21 @@ _BY_TYPE = {
     NATIVE: Snippet("The settings for AppAuth, or for any OpenID Connect library that uses PKCE.", _NATIVE),
     SERVICE: Snippet("This gets an access token with the roles of the application's service account.", _SERVICE),
 }
+_FOR_DEVICES = Snippet(
+    "The two calls of the device flow, which most OAuth libraries can make.", _DEVICE, "Sign in a device"
+)
 
 
-def for_client(client: Client, issuer: str, secret: str | None) -> Snippet:
-    snippet = _BY_TYPE[client.type]
-    code = Template(snippet.code).substitute(
-        issuer=issuer,
-        client_id=client.id,
-        secret=secret or "YOUR_CLIENT_SECRET",
-        redirect_uri=json.dumps(next(iter(client.redirect_uris), "YOUR_REDIRECT_URI")),
-    )
-    return Snippet(snippet.about, code)
+def for_client(client: Client, issuer: str, secret: str | None) -> list[Snippet]:
+    secret = secret or "YOUR_CLIENT_SECRET"
+    values = {
+        "issuer": issuer,
+        "client_id": client.id,
+        "secret": secret,
+        "credentials": f"--user '{client.id}:{secret}'" if client.is_confidential else f"--data client_id={client.id}",
+        "redirect_uri": json.dumps(next(iter(client.redirect_uris), "YOUR_REDIRECT_URI")),
+    }
+    chosen = [_BY_TYPE[client.type]] if client.redirect_uris or not client.device_flow else []
+    if client.device_flow:
+        chosen.append(_FOR_DEVICES)
+    return [replace(each, code=Template(each.code).substitute(values)) for each in chosen]

@@ -23,6 +23,7 @@ class ClientChanges(Input):
     api_access = Flag()
     require_pkce = Flag()
     first_party = Flag()
+    device_flow = Flag()
     allow_unverified_email = Flag()
     access_token_lifetime = whole_number(1, int(LONGEST_TOKEN_LIFETIME.total_seconds()))
     signing_alg = choice(ALGORITHMS)

@@ -1,7 +1,7 @@
 """Reads an authorization request (OpenID Connect Core §3.1.2.1), one named check at a time."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from flask import Response
 
@@ -68,15 +68,10 @@ def read(ctx: Context, parameters: Parameters, client: Client) -> AuthorizationR
     parameters.get("state")  # refuses a repeated one, now that the error has a way back
     _refuse_request_objects(parameters)
     _check_response_type(parameters)
-    resources = list(dict.fromkeys(parameters.all("resource")))
-    authorizations.check_resources(ctx, client, resources)  # RFC 8707 §2.1
-    code = CodeRequest(
-        client,
-        token_claims.known_scopes(ctx, client, parameters.words("scope")),
-        resources,
-        parameters.get("redirect_uri"),
-        _code_challenge(parameters, client),
-        _nonce(parameters),
+    code = replace(
+        read_access(ctx, parameters, client),
+        redirect_uri=parameters.get("redirect_uri"),
+        code_challenge=_code_challenge(parameters, client),
     )
     return AuthorizationRequest(
         code,
@@ -86,6 +81,14 @@ def read(ctx: Context, parameters: Parameters, client: Client) -> AuthorizationR
         parameters.get("login_hint"),
         parameters.get("organization"),
     )
+
+
+def read_access(ctx: Context, parameters: Parameters, client: Client) -> CodeRequest:
+    """What the tokens are to hold. A device asks for it in the same words."""
+    resources = list(dict.fromkeys(parameters.all("resource")))
+    authorizations.check_resources(ctx, client, resources)  # RFC 8707 §2.1
+    scopes = token_claims.known_scopes(ctx, client, parameters.words("scope"))
+    return CodeRequest(client, scopes, resources, nonce=_nonce(parameters))
 
 
 def _refuse_request_objects(parameters: Parameters) -> None:

@@ -1,7 +1,5 @@
 """The authorization endpoint: who is it, for which organization, and do they agree? Then a code."""
 
-from collections.abc import Callable
-
 from flask import Blueprint, redirect, request, url_for
 from flask.typing import ResponseReturnValue
 
@@ -10,9 +8,10 @@ from idp.core.errors import OAuthRefusal
 from idp.directory.places import Place
 from idp.oidc import authorization_request
 from idp.oidc.authorization_request import AuthorizationRequest
+from idp.oidc.interaction import Interaction, choose_context
 from idp.oidc.parameters import Parameters
 from idp.oidc.responses import error_fields
-from idp.services import authorizations, signing_in, token_claims
+from idp.services import authorizations
 from idp.services.context import Context
 from idp.services.credentials import Visitor
 from idp.web import browser, current
@@ -25,13 +24,6 @@ blueprint = Blueprint("authorize", __name__, url_prefix="/t/<slug>/oauth", templ
 #: Added to the request while the user signs in: from when on a sign-in counts as the one that was asked for.
 #: Whoever holds the browser can alter it, as they can `prompt`; `auth_time` is what a client must check.
 _SINCE = "signed_in_since"
-
-
-class _Interaction(Exception):
-    """The user has to see a page first. `error` is the answer if the client has forbidden that."""
-
-    def __init__(self, error: str, show: Callable[[], ResponseReturnValue]) -> None:
-        self.error, self.show = error, show
 
 
 @blueprint.post("/authorize")
@@ -72,7 +64,7 @@ def _authorize(agreed: bool | None) -> ResponseReturnValue:
                 visitor = _who(ctx, asked, parameters)
                 context = _where(ctx, asked, visitor, parameters)
                 _check_consent(ctx, asked, visitor, context, parameters, agreed)
-            except _Interaction as interaction:
+            except Interaction as interaction:
                 if "none" in asked.prompts:
                     raise OAuthRefusal("The user would have to see a page.", code=interaction.error) from None
                 return interaction.show()
@@ -100,27 +92,16 @@ def _who(ctx: Context, asked: AuthorizationRequest, parameters: Parameters) -> V
     query = parameters.encoded(**{_SINCE: str(int(ctx.now.timestamp() * 1000))})
     fresh = "1" if "login" in asked.prompts or asked.max_age is not None else None
     hints = {"email": asked.login_hint, "organization": asked.organization, "fresh": fresh}
-    raise _Interaction("login_required", lambda: browser.to_sign_in(f"{url_for('.start')}?{query}", **hints))
+    raise Interaction("login_required", lambda: browser.to_sign_in(f"{url_for('.start')}?{query}", **hints))
 
 
 def _where(ctx: Context, asked: AuthorizationRequest, visitor: Visitor, parameters: Parameters) -> Place:
-    if asked.organization is not None:
-        context_id = authorizations.context_id(ctx, asked.organization)
-    else:
-        choices = authorizations.contexts(ctx, visitor.user, visitor.sign_in)
-        if len(choices) > 1:
-            values = {"client": asked.code.client, "choices": choices, "query": parameters.encoded()}
-            raise _Interaction("interaction_required", lambda: page("oidc/picker.html", user=visitor.user, **values))
-        context_id = choices[0].id
-    who = token_claims.standing(ctx, asked.code.client, visitor.user, asked.code.scopes, context_id, visitor.sign_in)
-    if who is None:
-        if authorizations.is_fenced_off(ctx, visitor.sign_in, context_id) and signing_in.may_step_up(
-            ctx, visitor.sign_in
-        ):
-            again = f"{url_for('.start')}?{parameters.encoded()}"
-            raise _Interaction("interaction_required", lambda: browser.to_step_up(again))
+    named = None if asked.organization is None else authorizations.context_id(ctx, asked.organization)
+    picker, again = (f"{url_for(endpoint)}?{parameters.encoded()}" for endpoint in (".pick_organization", ".start"))
+    context = choose_context(ctx, visitor, asked.code, named, picker_action=picker, again=again)
+    if context is None:
         raise OAuthRefusal("The user has no access to that organization.", code="access_denied")
-    return who.context
+    return context
 
 
 def _check_consent(
@@ -147,4 +128,4 @@ def _check_consent(
             "context": context,
             "query": parameters.encoded(organization=context.id),
         }
-        raise _Interaction("consent_required", lambda: page("oidc/consent.html", user=visitor.user, **values))
+        raise Interaction("consent_required", lambda: page("oidc/consent.html", user=visitor.user, **values))

@@ -7,9 +7,12 @@ from flask import Response, jsonify, request
 from idp.core.errors import OAuthRefusal, Refusal, Unauthenticated
 
 _WELL_KNOWN = r"/\.well-known/(openid-configuration|oauth-authorization-server)"
-_FOR_BROWSERS = rf"(/t/[^/]+)?{_WELL_KNOWN}|/t/[^/]+/oauth/(token|userinfo|jwks|revoke|permissions)"
+_FOR_BROWSERS = (
+    rf"(/t/[^/]+)?{_WELL_KNOWN}|/t/[^/]+/oauth/(token|device_authorization|userinfo|jwks|revoke|permissions)"
+)
 JSON_ENDPOINTS = rf"{_FOR_BROWSERS}|/t/[^/]+/oauth/(introspect|revocations)"
 _CROSS_ORIGIN = re.compile(_FOR_BROWSERS)
+_BY_STATUS = {429: "temporarily_unavailable", 500: "server_error", 503: "temporarily_unavailable"}
 _NOT_IN_DESCRIPTIONS = re.compile(r'[^\x20-\x7e]|["\\]')  # RFC 6749 §5.2
 
 
@@ -17,7 +20,7 @@ def error_fields(refusal: Refusal) -> dict[str, str]:
     if isinstance(refusal, OAuthRefusal | Unauthenticated) or refusal.code == "insufficient_scope":
         error = "invalid_token" if refusal.code == Unauthenticated.default_code else refusal.code
     else:
-        error = {500: "server_error", 503: "temporarily_unavailable"}.get(refusal.status, "invalid_request")
+        error = _BY_STATUS.get(refusal.status, "invalid_request")
     return {"error": error, "error_description": _NOT_IN_DESCRIPTIONS.sub("?", refusal.detail)}
 
 

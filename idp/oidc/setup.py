@@ -4,13 +4,13 @@ import logging
 
 from flask import Flask
 
-from idp.oidc import authorize, discovery, logout, responses, token, token_status
+from idp.oidc import authorize, device, discovery, logout, responses, token, token_status
 from idp.web import errors
 
 
 def register(app: Flask) -> None:
     logging.getLogger("authlib").setLevel(logging.INFO)  # at DEBUG it logs tokens
-    for module in (authorize, discovery, logout, token, token_status):
+    for module in (authorize, device, discovery, logout, token, token_status):
         app.register_blueprint(module.blueprint)
     app.after_request(responses.allow_other_origins)
     errors.use_format(app, responses.JSON_ENDPOINTS, responses.oauth_error)

@@ -67,7 +67,14 @@ class ClientCredentialsGrant(_Grant):
         return token_grants.for_service(self.asked)
 
 
-GRANTS = (AuthorizationCodeGrant, RefreshTokenGrant, ClientCredentialsGrant)
+class DeviceCodeGrant(_Grant):
+    GRANT_TYPE = "urn:ietf:params:oauth:grant-type:device_code"
+
+    def redeem(self) -> dict[str, Any]:
+        return token_grants.redeem_device_code(self.asked, self.form.require("device_code"))
+
+
+GRANTS = (AuthorizationCodeGrant, RefreshTokenGrant, ClientCredentialsGrant, DeviceCodeGrant)
 
 
 class _Server(AuthorizationServer):  # type: ignore[misc]

@@ -1,7 +1,7 @@
 """What a signed-in user lets an application have: the context, the consent and the code."""
 
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 from sqlalchemy import false, select
 
@@ -29,9 +29,9 @@ class CodeRequest:
     client: Client
     scopes: list[str]
     resources: list[str]
-    redirect_uri: str | None
-    code_challenge: str | None
-    nonce: str | None
+    redirect_uri: str | None = None
+    code_challenge: str | None = None
+    nonce: str | None = None
 
 
 def context_id(ctx: Context, reference: str) -> str:
@@ -81,13 +81,19 @@ def give_consent(ctx: Context, user: User, context: Place, request: CodeRequest)
     ctx.uow.add_missing(Consent, [key | {"scopes": []}])
     for consent in ctx.uow.all(select(Consent).filter_by(**key).with_for_update()):
         consent.scopes = sorted({*consent.scopes, *request.scopes})
-    ctx.record(Event.CONSENT_GIVEN, _party(request.client), at=context.id, after={"scopes": request.scopes})
+    ctx.record(Event.CONSENT_GIVEN, party(request.client), at=context.id, after={"scopes": request.scopes})
 
 
 def issue_code(ctx: Context, sign_in: SignIn, context: Place, request: CodeRequest) -> str:
+    code = secrets.new_secret(secrets.SecretKind.CODE)
+    grant(ctx, sign_in, context, request, secrets.digest(code), ctx.now + CODE_LIFETIME)
+    return code
+
+
+def grant(ctx: Context, sign_in: SignIn, context: Place, request: CodeRequest, digest: str, until: datetime) -> None:
+    """Lets the client redeem the code that has this digest."""
     if not sign_ins.touch(ctx.uow, sign_in.id):
         raise OAuthRefusal("The sign-in has ended.", code="login_required")
-    code = secrets.new_secret(secrets.SecretKind.CODE)
     authorization = Authorization(
         client_id=request.client.id,
         sign_in_id=sign_in.id,
@@ -97,16 +103,15 @@ def issue_code(ctx: Context, sign_in: SignIn, context: Place, request: CodeReque
         authenticated_at=sign_in.authenticated_at,
         proved_at=sign_in.proved_at,
         amr=sign_in.amr,
-        code_digest=secrets.digest(code),
-        code_expires_at=ctx.now + CODE_LIFETIME,
+        code_digest=digest,
+        code_expires_at=until,
         code_challenge=request.code_challenge,
         redirect_uri=request.redirect_uri,
         nonce=request.nonce,
     )
     ctx.uow.add(authorization)
     after = {"signInId": sign_in.id, "scopes": request.scopes}
-    ctx.record(Event.AUTHORIZATION_GRANTED, _party(request.client), at=context.id, after=after)
-    return code
+    ctx.record(Event.AUTHORIZATION_GRANTED, party(request.client), at=context.id, after=after)
 
 
 def authorized_clients(ctx: Context) -> list[Client]:
@@ -126,7 +131,7 @@ def withdraw(ctx: Change, client_id: str) -> None:
         raise missing("application")
     ctx.uow.delete(Consent, Consent.user_id == ctx.caller.id, Consent.client_id == client.id)
     revoke(ctx, _of_caller(ctx) & (Authorization.client_id == client.id), "withdrawn")
-    ctx.record(Event.CONSENT_WITHDRAWN, _party(client))
+    ctx.record(Event.CONSENT_WITHDRAWN, party(client))
 
 
 def is_revocable(ctx: Context, client: Client, token: str) -> bool:
@@ -143,7 +148,7 @@ def revoke_token(ctx: Change, client: Client, token: str) -> None:
     elif (claims := token_checks.read_access_token(ctx, token)) and claims["client_id"] == client.id:
         ctx.revoke("jti", [claims["jti"]])
         ctx.record(
-            Event.AUTHORIZATION_REVOKED, _party(client), after={"jti": claims["jti"], "reason": "revoked_by_client"}
+            Event.AUTHORIZATION_REVOKED, party(client), after={"jti": claims["jti"], "reason": "revoked_by_client"}
         )
 
 
@@ -161,12 +166,12 @@ def revoke(ctx: Change, condition: Condition, reason: str) -> None:
     clients = ctx.uow.by_id(Client, (each.client_id for each in ended))
     for each in ended:
         after = {"signInId": each.sign_in_id, "reason": reason}
-        ctx.record(Event.AUTHORIZATION_REVOKED, _party(clients[each.client_id]), at=each.context_id, after=after)
+        ctx.record(Event.AUTHORIZATION_REVOKED, party(clients[each.client_id]), at=each.context_id, after=after)
 
 
 def _of_caller(ctx: Context) -> Condition:
     return Authorization.sign_in_id.in_(select(SignIn.id).where(SignIn.user_id == ctx.caller.id))
 
 
-def _party(client: Client) -> Party:
+def party(client: Client) -> Party:
     return Party("client", client.id, client.name)

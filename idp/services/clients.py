@@ -119,6 +119,8 @@ def _configure(ctx: Change, client: Client, settings: Mapping[str, Any]) -> Edit
         client.jwks_set_by = ctx.caller.id
     if not client.require_pkce and not client.is_confidential:
         raise Invalid(f"A {client.type} client has no secret, so it always needs PKCE.", field="requirePkce")
+    if client.type == SERVICE and client.device_flow:
+        raise Invalid("A service client signs nobody in. Use the type 'native' for that.", field="deviceFlow")
     if client.type == SERVICE and client.redirect_uris:
         raise Invalid("A service client signs nobody in. Use the type 'web' for that.", field="redirectUris")
     for name in ("redirect_uris", "post_logout_redirect_uris"):

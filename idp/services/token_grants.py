@@ -1,4 +1,4 @@
-"""The token endpoint's three grants. Each checks in a read, spends in one conditional write, and only then answers."""
+"""The token endpoint's grants. Each checks in a read, spends in one conditional write, and only then answers."""
 
 import hmac
 import logging
@@ -13,7 +13,7 @@ from idp.authn import sign_ins
 from idp.authn.models import SignIn
 from idp.core import secrets
 from idp.core.errors import OAuthRefusal
-from idp.services import authorizations, token_checks, token_claims
+from idp.services import authorizations, device_requests, token_checks, token_claims
 from idp.services.callers import Caller
 from idp.services.context import Context
 from idp.services.runtime import Runtime
@@ -42,26 +42,25 @@ class TokenRequest:
 
 def redeem_code(request: TokenRequest, code: str, redirect_uri: str | None, verifier: str | None) -> dict[str, Any]:
     with reading(request.runtime, request.tenant, request.caller) as ctx:
-        theirs = (Authorization.code_digest == secrets.digest(code), Authorization.client_id == request.client.id)
-        authorization = ctx.uow.find(Authorization, *theirs, ~Authorization.revoked)
-        if authorization is None:
-            raise _invalid_grant("the code is unknown, revoked, or another client's")
+        authorization = _authorization(ctx, request, secrets.digest(code))
         _check_redirect_uri(authorization, redirect_uri)
         _check_verifier(authorization, verifier)
-        if not authorization.code_used and authorization.code_expires_at <= ctx.now:
+        if _has_lapsed(ctx, authorization):
             raise _invalid_grant("the code has expired")
-        who = _standing(ctx, request, authorization, authorization.scopes, authorization.context_id)
-        response = token_claims.mint(
-            ctx, who, _audiences(ctx, request, authorization), authorization, authorization.nonce
-        )
+        who, response = _first_tokens(ctx, request, authorization)
+    return response | _spend_code(request, authorization, who)
 
-    with recording(request.runtime, request.tenant, request.caller) as ctx:
-        _hold_sign_in(ctx, authorization)
-        if ctx.uow.update(
-            Authorization, Authorization.id == authorization.id, ~Authorization.code_used, code_used=True
-        ):
-            return response | _new_refresh_token(ctx, authorization, who)
-    raise _replayed(request, authorization, "code_replayed")
+
+def redeem_device_code(request: TokenRequest, device_code: str) -> dict[str, Any]:
+    """RFC 8628 §3.4"""
+    device_requests.check_client(request.client)
+    device_requests.check_not_waiting(request.runtime, request.tenant, request.caller, request.client, device_code)
+    with reading(request.runtime, request.tenant, request.caller) as ctx:
+        authorization = _authorization(ctx, request, device_requests.digest(device_code))
+        if _has_lapsed(ctx, authorization):
+            raise device_requests.expired()
+        who, response = _first_tokens(ctx, request, authorization)
+    return response | _spend_code(request, authorization, who)
 
 
 def refresh(request: TokenRequest, token: str) -> dict[str, Any]:
@@ -108,6 +107,35 @@ def for_service(request: TokenRequest) -> dict[str, Any]:
             raise OAuthRefusal("The client has no access to that organization.", code="invalid_grant")
         authorizations.check_resources(ctx, client, request.resources)
         return token_claims.mint(ctx, who, request.resources)
+
+
+def _authorization(ctx: Context, request: TokenRequest, code_digest: str) -> Authorization:
+    theirs = (Authorization.code_digest == code_digest, Authorization.client_id == request.client.id)
+    authorization = ctx.uow.find(Authorization, *theirs, ~Authorization.revoked)
+    if authorization is None:
+        raise _invalid_grant("the code is unknown, revoked, or another client's")
+    return authorization
+
+
+def _has_lapsed(ctx: Context, authorization: Authorization) -> bool:
+    """A code that has been used is a replay, however late it comes."""
+    return not authorization.code_used and authorization.code_expires_at <= ctx.now
+
+
+def _first_tokens(ctx: Context, request: TokenRequest, authorization: Authorization) -> tuple[Standing, dict[str, Any]]:
+    who = _standing(ctx, request, authorization, authorization.scopes, authorization.context_id)
+    audiences = _audiences(ctx, request, authorization)
+    return who, token_claims.mint(ctx, who, audiences, authorization, authorization.nonce)
+
+
+def _spend_code(request: TokenRequest, authorization: Authorization, who: Standing) -> dict[str, str]:
+    """Returns the refresh token, if there is to be one."""
+    with recording(request.runtime, request.tenant, request.caller) as ctx:
+        _hold_sign_in(ctx, authorization)
+        unspent = (Authorization.id == authorization.id, ~Authorization.code_used)
+        if ctx.uow.update(Authorization, *unspent, code_used=True):
+            return _new_refresh_token(ctx, authorization, who)
+    raise _replayed(request, authorization, "code_replayed")
 
 
 def _check_redirect_uri(authorization: Authorization, redirect_uri: str | None) -> None:

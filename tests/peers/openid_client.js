@@ -3,7 +3,7 @@ import { createInterface } from "node:readline";
 import { importJWK } from "jose";
 import * as oidc from "openid-client";
 
-let config, checks, tokens;
+let config, checks, tokens, polling;
 
 async function authentication({ method, secret, key }) {
   if (method === "PrivateKeyJwt") return oidc.PrivateKeyJwt({ key: await importJWK(key), kid: key.kid });
@@ -40,6 +40,14 @@ const steps = {
     });
   },
   redeem: async (callback) => keep(await oidc.authorizationCodeGrant(config, new URL(callback), checks)),
+  async startDevice(parameters) {
+    const started = await oidc.initiateDeviceAuthorization(config, parameters);
+    // It polls while the test answers. A second between polls keeps the test short.
+    polling = oidc.pollDeviceAuthorizationGrant(config, { ...started, interval: 1 });
+    polling.catch(() => {});
+    return started;
+  },
+  awaitDevice: async () => keep(await polling),
   refresh: async () => keep(await oidc.refreshTokenGrant(config, tokens.refresh_token)),
   userinfo: () => oidc.fetchUserInfo(config, tokens.access_token, tokens.claims().sub),
   introspect: (name) => oidc.tokenIntrospection(config, tokens[name]),

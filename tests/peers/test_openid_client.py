@@ -4,8 +4,11 @@ import jwt
 import pytest
 from joserfc.jwk import ECKey
 
+from idp.oidc import responses
 from tests.support.application import CALLBACK
+from tests.support.device import device_application
 from tests.support.openid_client import openid_client
+from tests.support.servers import eventually
 
 SIGNED_OUT = "https://app.example.com/signed-out"
 
@@ -66,3 +69,35 @@ def test_sign_in_refresh_userinfo_introspection_revocation_and_logout(peer, tena
     assert peer("refresh", refused=True) == "invalid_grant"
     assert kind == "spa" or peer("introspect", "access_token") == {"active": False}
     assert browser.get(peer("authorize", CALLBACK)).asks_for("username")
+
+
+@pytest.mark.parametrize(("kind", "method"), [("native", "None"), ("web", "PrivateKeyJwt")])
+def test_a_device_is_approved_and_another_denied(peer, tenant, kind, method):
+    key = ECKey.generate_key("P-256", {"kid": "one", "alg": "ES256"})
+    jwks = {"jwks": {"keys": [key.as_dict(private=False)]}} if method == "PrivateKeyJwt" else {}
+    client, person = device_application(tenant, type=kind, **jwks), tenant.person("user")
+    browser = tenant.signed_in(person).browser
+    peer("discover", {"issuer": tenant.issuer, "id": client.id, "method": method, "key": key.as_dict(private=True)})
+
+    started = peer("startDevice", {"scope": "openid email offline_access"})
+    browser.get(started["verification_uri"]).submit(user_code=started["user_code"]).submit("Approve")
+    assert peer("awaitDevice")["claims"]["email"] == person.email
+    assert peer("refresh")["claims"]["sub"] == peer("userinfo")["sub"] == person.id
+    peer("revoke", "refresh_token")
+    assert peer("userinfo", refused=True) == "invalid_token"
+
+    browser.get(peer("startDevice", {"scope": "openid"})["verification_uri_complete"]).submit("Deny")
+    assert peer("awaitDevice", refused=True) == "access_denied"
+
+
+@pytest.mark.slow
+def test_a_hasty_device_is_slowed_down_and_still_gets_its_tokens(peer, tenant, monkeypatch):
+    errors, error_fields = [], responses.error_fields
+    monkeypatch.setattr(responses, "error_fields", lambda refusal: errors.append(refusal.code) or error_fields(refusal))
+    person = tenant.person()
+    browser = tenant.signed_in(person).browser
+    peer("discover", {"issuer": tenant.issuer, "id": device_application(tenant).id, "method": "None"})
+    question = browser.get(peer("startDevice", {"scope": "openid"})["verification_uri_complete"])
+    eventually(lambda: "slow_down" in errors)
+    question.submit("Approve")
+    assert (errors[0], peer("awaitDevice")["claims"]["sub"]) == ("authorization_pending", person.id)

@@ -26,6 +26,7 @@ class Client(Answer):
     api_access = flag()
     require_pkce = flag()
     first_party = flag()
+    device_flow = flag()
     allow_unverified_email = flag()
     access_token_lifetime = number()
     signing_alg = text()

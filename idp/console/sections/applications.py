@@ -39,9 +39,9 @@ def new(ctx: Context) -> ResponseReturnValue:
 
 @section.action("/new", form=new, sensitive=True)
 def create() -> ResponseReturnValue:
-    values = forms.read(NewClient, only=("name", "type", "redirectUris"))
-    if values["type"] != SERVICE and not values.get("redirect_uris"):
-        raise Invalid("Say where people return to after signing in.", field="redirectUris")
+    values = forms.read(NewClient, only=("name", "type", "redirectUris", "deviceFlow"))
+    if values["type"] != SERVICE and not (values.get("redirect_uris") or values.get("device_flow")):
+        raise Invalid("Say where people return to after signing in, or turn on the device flow.", field="redirectUris")
     client, secret = commit(lambda ctx: clients.create(ctx, **values))
     return detail(client_id=client.id, secret=secret)
 
@@ -49,8 +49,8 @@ def create() -> ResponseReturnValue:
 @section.page("/<client_id>")
 def detail(ctx: Context, client_id: str, secret: str | None = None) -> ResponseReturnValue:
     client = clients.get(ctx, client_id)
-    snippet = snippets.for_client(client, ctx.issuer, secret)
-    return show(ctx, "applications/detail.html", client=client, secret=secret, issuer=ctx.issuer, snippet=snippet)
+    code = snippets.for_client(client, ctx.issuer, secret)
+    return show(ctx, "applications/detail.html", client=client, secret=secret, issuer=ctx.issuer, snippets=code)
 
 
 @section.page("/<client_id>/settings")
