@@ -1,24 +1,33 @@
-"""Downloads, which are the REST API's own, so that evidence is the same file wherever it was fetched."""
+"""Downloads. They are the exports that the REST API gives, so evidence is the same file wherever it was fetched."""
 
 from collections.abc import Callable
 
-from flask import current_app, request
+from flask import request
 from flask.typing import ResponseReturnValue
 
 from idp.console import admission
 from idp.console.section import Section, View
+from idp.inputs.base import load
+from idp.inputs.exports import ExportQuery
+from idp.services.exports import Export
 from idp.web import current
+from idp.web.downloads import attachment
 
 
-def download(section: Section, rule: str, api_endpoint: str) -> Callable[[View], View]:
-    """The view offers the formats. With `format` in the query, the API's view answers, for the console's caller."""
+def download(
+    section: Section, rule: str, export: Callable[..., Export], query: type[ExportQuery] = ExportQuery
+) -> Callable[[View], View]:
+    """The view offers the formats. With `format` in the query, `export` gets the path's parts and the rest of it."""
 
     def register(view: View) -> View:
         def handle(**parts: str) -> ResponseReturnValue:
-            if "format" in request.args:
-                return current_app.ensure_sync(current_app.view_functions[api_endpoint])(**parts)  # type: ignore[no-any-return]
-            with current.reading() as ctx:
-                return view(ctx, **parts)
+            if "format" not in request.args:
+                with current.reading() as ctx:
+                    return view(ctx, **parts)
+            filters = load(query(), request.args.to_dict())
+            format = filters.pop("format")
+            with current.recording() as ctx:
+                return attachment(export(ctx, **parts, **filters), format)
 
         return section.get(rule, endpoint=view.__name__)(admission.guard(sensitive=False)(handle))
 

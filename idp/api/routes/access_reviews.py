@@ -2,12 +2,13 @@ from typing import Any
 
 from marshmallow import fields
 
-from idp.api.answers import Answer, Extended, flag, moment, number, text, texts
-from idp.api.exports import Export, exports
+from idp.api.answers import Answer, flag, moment, number, text, texts
+from idp.api.exports import exports
 from idp.api.routing import Listing, ListQuery, Routes, changing, listing
 from idp.inputs.fields import Reference, choice
 from idp.inputs.governance import AccessReviewChanges, NewAccessReview, ReviewDecision, ReviewDecisions
 from idp.services import access_reviews
+from idp.services.exports import Export, review_evidence
 from idp.services.review_outcomes import DECISIONS, OUTCOMES
 from idp.storage.paging import PageRequest
 from idp.web.current import reading, recording
@@ -70,15 +71,6 @@ class ReviewItem(Answer):
     decided_at = moment(null=True)
     outcome = text(null=True, metadata={"description": ", ".join(OUTCOMES)})
     outcome_detail = text(null=True)
-
-
-class Evidence(ReviewItem):
-    """An item that can be read without its review."""
-
-    review_name = text("review.name")
-    review_opened_at = moment("review.created_at")
-    review_completed_at = moment("review.completed_at", null=True)
-    review_completed_by_name = text("review.completed_by_name", null=True)
 
 
 class AccessReviewQuery(ListQuery):
@@ -160,7 +152,4 @@ def complete_access_review(review_id: str) -> object:
 def export_access_review(review_id: str) -> Export:
     """Download the evidence: each item, who decided it, and what came of that."""
     with recording() as ctx:
-        review, batches = access_reviews.export(ctx, review_id)
-    schema = Evidence(many=True)
-    rows = (schema.dump([Extended(item, review=review) for item in items]) for items in batches)
-    return Export(f"access-review-{review.id}", [field.data_key or "" for field in schema.fields.values()], rows)
+        return review_evidence(ctx, review_id)

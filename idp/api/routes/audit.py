@@ -3,32 +3,19 @@ from typing import Any
 from marshmallow import fields
 
 from idp.api.answers import Answer, moment, text
-from idp.api.exports import Export, ExportQuery, exports
+from idp.api.exports import exports
 from idp.api.routing import Listing, ListQuery, Routes, listing
-from idp.inputs.base import Input
-from idp.inputs.fields import Moment, Reference, Text
+from idp.inputs.exports import AuditExportQuery, AuditFilters
 from idp.services import audit_log
+from idp.services.exports import Export, audit_events
 from idp.storage.paging import PageRequest
 from idp.web.current import reading, recording
 
 routes = Routes("audit", "The append-only log of every change and every sign-in.")
 
 
-class AuditFilters(Input):
-    event_type = Text()
-    actor_id = Reference()
-    target_id = Reference()
-    organization_id = Reference()
-    since = Moment()
-    until = Moment()
-
-
 class AuditQuery(ListQuery, AuditFilters):
     pass
-
-
-class AuditExportQuery(ExportQuery, AuditFilters):
-    q = Text(shortest=0)
 
 
 class AuditEvent(Answer):
@@ -59,7 +46,7 @@ def list_audit_events(page: PageRequest, **filters: Any) -> Listing:
 def export_audit_events(**filters: Any) -> Export:
     """Download audit events, newest first."""
     with recording() as ctx:
-        return Export("audit-events", audit_log.COLUMNS, audit_log.export(ctx, **filters))
+        return audit_events(ctx, **filters)
 
 
 @routes.reads("/audit-events/<event_id>", AuditEvent)

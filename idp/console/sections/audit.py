@@ -17,7 +17,8 @@ from idp.core.errors import Invalid
 from idp.core.text import camel_case
 from idp.events.models import AuditEvent
 from idp.events.types import Event
-from idp.services import audit_log
+from idp.inputs.exports import AuditExportQuery
+from idp.services import audit_log, exports
 from idp.services.context import Context
 
 section = Section("audit", "/audit", Entry("Audit log", "scroll-text", Heading.MANAGE, 10, anywhere(Can.READ_AUDIT)))
@@ -40,7 +41,7 @@ def index(ctx: Context) -> ResponseReturnValue:
     return show(ctx, "audit/index.html", page=page, types=sorted(Event), is_filtered=bool(filters))
 
 
-@download(section, "/export", "audit.export_audit_events")
+@download(section, "/export", exports.audit_events, AuditExportQuery)
 def export(ctx: Context) -> ResponseReturnValue:
     filters, asked = _filters(ctx), asked_page(1)
     total = audit_log.list_events(ctx, asked, **filters).total

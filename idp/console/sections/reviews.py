@@ -12,7 +12,7 @@ from idp.console.frame import asked_page, focus_id, place_in_list, show
 from idp.console.section import Entry, Finding, Heading, Section, anywhere
 from idp.core.errors import Invalid
 from idp.inputs.governance import NewAccessReview, ReviewDecisions
-from idp.services import access_reviews, oversight
+from idp.services import access_reviews, exports, oversight
 from idp.services.context import Context
 from idp.services.review_outcomes import DECISIONS, KEEP
 from idp.web import forms
@@ -79,7 +79,7 @@ def delete(review_id: str) -> ResponseReturnValue:
     return done("The review is deleted.", ".index")
 
 
-@download(section, "/<review_id>/export", "access-reviews.export_access_review")
+@download(section, "/<review_id>/export", exports.review_evidence)
 def export(ctx: Context, review_id: str) -> ResponseReturnValue:
     review = access_reviews.get(ctx, review_id)
     text, back = "Each item, who decided it, and what came of that.", url_for(".detail", review_id=review.id)
