@@ -11,6 +11,8 @@ services:
       # Connections from this host arrive from the network's gateway.
       ROLECALL_TRUSTED_PROXIES: 172.29.83.1/32
       ROLECALL_SMTP_URL: ${ROLECALL_SMTP_URL:-}
+      ROLECALL_MAIL_FROM: ${ROLECALL_MAIL_FROM:-}
+      ROLECALL_OUTBOUND_ALLOW: ${ROLECALL_OUTBOUND_ALLOW:-}
       ROLECALL_METRICS_TOKEN: ${ROLECALL_METRICS_TOKEN:-}
     ports: ["127.0.0.1:8000:8000"]
     volumes: ["instance:/var/lib/rolecall"]

@@ -1,10 +1,12 @@
 """Settings of the installation, from the environment and from config.toml in the instance folder."""
 
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
+from email.utils import parseaddr
 from ipaddress import ip_network
 from pathlib import Path
 from typing import Any
@@ -18,6 +20,7 @@ DEFAULT_URL = "http://127.0.0.1:8000"
 _TEXT_SETTINGS = ("database_url", "public_url", "smtp_url", "mail_from", "dns_server", "metrics_token", "log_level")
 _LIST_SETTINGS = ("trusted_proxies", "outbound_allow")
 _LOG_LEVELS = ("info", "warning", "error")
+_HOST_AND_PORT = re.compile(r"([\w.-]+|\[[\w:.]+\])(:\d+)?", re.ASCII)
 
 
 @dataclass(frozen=True)
@@ -57,32 +60,44 @@ def load_config(environ: Mapping[str, str] = os.environ, *, default_url: str = D
     return Config(
         instance=instance,
         public_url=public_url,
-        mail_from=values.get("mail_from", f"no-reply@{urlsplit(public_url).hostname}"),
+        mail_from=_mail_from(values.get("mail_from")) or f"no-reply@{urlsplit(public_url).hostname}",
         trusted_proxies=_networks("trusted_proxies", values),
         outbound_allow=_networks("outbound_allow", values),
         dns_server=_dns_server(values.get("dns_server")),
         log_level=_log_level(values.get("log_level", "info")),
-        metrics_token=values.get("metrics_token", "").strip() or None,
-        database_url=values.get("database_url", f"sqlite:///{instance / 'rolecall.db'}"),
+        metrics_token=values.get("metrics_token"),
+        database_url=values.get("database_url", _sqlite_url(instance / "rolecall.db")),
         smtp_url=_smtp_url(values.get("smtp_url")),
         secret_key=environ.get("ROLECALL_SECRET_KEY", "").strip() or None,
     )
 
 
 def _read_file(path: Path) -> dict[str, Any]:
-    if not path.exists():
-        return {}
+    """As in the environment, spaces around a value don't count, and an empty one is unset."""
     try:
-        values = tomllib.loads(text.decode(path.read_bytes()))
+        written = tomllib.loads(text.decode(path.read_bytes()))
+    except (FileNotFoundError, NotADirectoryError):
+        return {}
     except (OSError, Unreadable, tomllib.TOMLDecodeError) as error:
         raise StartupError(f"{path} cannot be read: {error}") from None
     known = (*_TEXT_SETTINGS, *_LIST_SETTINGS)
-    for name, value in values.items():
+    values: dict[str, Any] = {}
+    for spelling, value in written.items():
+        name = spelling.lower()
+        if name in values:
+            raise StartupError(f"{path} sets {name} twice.")
+        if name in ("secret_key", "instance"):
+            raise StartupError(f"{path} can't hold {name}. Set the variable ROLECALL_{name.upper()}.")
         if name not in known:
             raise StartupError(f"{path} has the unknown setting '{name}'.{did_you_mean(name, known)}")
         if not isinstance(value, str) and not (name in _LIST_SETTINGS and isinstance(value, list)):
             raise StartupError(f"{path}: put the value of {name} in quotes.")
-    return values
+        values[name] = value.strip() if isinstance(value, str) else value
+    return {name: value for name, value in values.items() if value}
+
+
+def _sqlite_url(path: Path) -> str:
+    return "sqlite:///" + str(path).replace("%", "%25").replace("?", "%3F")
 
 
 def _split(url: str, variable: str, schemes: tuple[str, ...]) -> SplitResult:
@@ -97,7 +112,7 @@ def _split(url: str, variable: str, schemes: tuple[str, ...]) -> SplitResult:
 
 def _public_url(url: str) -> str:
     parts = _split(url, "ROLECALL_PUBLIC_URL", ("https", "http"))
-    if parts.path.strip("/") or parts.query or parts.fragment or parts.username or not url.isascii():
+    if parts.path.strip("/") or parts.query or parts.fragment or not _HOST_AND_PORT.fullmatch(parts.netloc):
         raise StartupError("ROLECALL_PUBLIC_URL takes only a scheme, an ASCII host name and a port.")
     if parts.scheme == "http" and not is_loopback(parts.hostname or ""):
         raise StartupError(
@@ -107,9 +122,18 @@ def _public_url(url: str) -> str:
 
 
 def _smtp_url(url: str | None) -> str | None:
-    if url:
-        _split(url, "ROLECALL_SMTP_URL", ("smtp", "smtps"))
-    return url or None
+    if not url:
+        return None
+    if re.search("[/?#].*@", url.partition("://")[2]):
+        raise StartupError("In the password of ROLECALL_SMTP_URL, write / as %2F, ? as %3F and # as %23.")
+    _split(url, "ROLECALL_SMTP_URL", ("smtp", "smtps"))
+    return url
+
+
+def _mail_from(sender: str | None) -> str | None:
+    if sender and not (len(sender.splitlines()) == 1 and text.is_address(parseaddr(sender)[1])):
+        raise StartupError("ROLECALL_MAIL_FROM must look like no-reply@example.com or Name <no-reply@example.com>.")
+    return sender
 
 
 def _log_level(level: str) -> str:

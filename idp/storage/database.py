@@ -107,15 +107,25 @@ class Database:
         self.engine.dispose()
 
 
-def _create_engine(text: str) -> Engine:
+def parse_url(text: str, name: str = "ROLECALL_DATABASE_URL") -> URL:
     try:
         url = make_url(text)
     except (ArgumentError, ValueError):
-        raise StartupError("ROLECALL_DATABASE_URL is not a URL. Try postgresql://user@host/name.") from None
-    if url.get_backend_name() == "sqlite":
-        return _sqlite_engine(url)
-    if url.get_backend_name() in ("postgresql", "postgres"):
-        return postgresql.open_engine(url, _WAIT_SECONDS, **_ENGINE_OPTIONS)
+        raise StartupError(f"{name} is not a URL. Try postgresql://user@host/name.") from None
+    if "@" in (url.host or ""):  # the rest of the password would be looked up in DNS, and then logged
+        raise StartupError(f"{name} has an @ in its password. Write that as %40.")
+    return url
+
+
+def _create_engine(text: str) -> Engine:
+    url = parse_url(text)
+    try:
+        if url.get_backend_name() == "sqlite":
+            return _sqlite_engine(url.set(drivername="sqlite"))
+        if url.get_backend_name() in ("postgresql", "postgres"):
+            return postgresql.open_engine(url, _WAIT_SECONDS, **_ENGINE_OPTIONS)
+    except (ArgumentError, ValueError) as error:
+        raise StartupError(f"The database's URL has a parameter that can't be used: {error}") from None
     raise StartupError("ROLECALL_DATABASE_URL must start with postgresql:// or sqlite:///.")
 
 

@@ -70,6 +70,8 @@ def _free_address(host: str, port: int) -> str:
         socket.create_server(address, family=family).close()
     except OSError as error:
         raise StartupError(f"Can't listen on {host}:{port}: {error.strerror}. Try another --port.") from None
+    except UnicodeError:
+        raise StartupError(f"Can't listen on {host!r}: it is neither a host name nor an address.") from None
     return str(address[0])
 
 
