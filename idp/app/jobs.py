@@ -11,6 +11,8 @@ from datetime import timedelta
 from functools import partial
 from typing import TypeVar
 
+from sqlalchemy.exc import OperationalError
+
 from idp.app import work
 from idp.events import outbox
 from idp.events.outbox import Delivery
@@ -140,5 +142,7 @@ def _guarded(job: Callable[[Argument], None], argument: Argument) -> None:
     """A job that fails, say while the database is away, must not end the thread that runs it."""
     try:
         job(argument)
+    except OperationalError as error:  # it comes at every poll, and tracebacks would soon fill the log's disk
+        log.error("The database failed in a background job: %s", error.orig)
     except Exception:
         log.exception("A background job failed")

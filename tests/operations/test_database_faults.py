@@ -14,7 +14,7 @@ from sqlalchemy.exc import OperationalError
 from idp.storage.database import Database
 from tests.decisions.asking import question
 from tests.operations.postgres import own_postgres
-from tests.operations.support import Traffic, is_running, refusal, run, workers_of
+from tests.operations.support import Traffic, is_running, log_entries, refusal, run, workers_of
 from tests.support.api import http_client
 from tests.support.application import error_of
 from tests.support.browser import new_address
@@ -84,6 +84,9 @@ def test_postgresql_crashes_and_comes_back(scene, postgres):
         assert asker.send("/evaluation", question(scene.traffic.account, "report:read", asker.root)).status_code == 503
         assert error_of(scene.traffic.service.call("/token", grant_type="client_credentials")) == UNAVAILABLE
         assert "rolecall_database_up 0" in scene.http.get("/metrics", headers={"Authorization": "Bearer token"}).text
+
+        eventually(lambda: "background job" in scene.installation.log.read_text(), "a job's complaint")
+        assert [each for each in log_entries(scene.installation) if "exception" in each] == []
 
         [worker] = workers_of(scene.process)
         os.kill(worker, signal.SIGKILL)
