@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from pathlib import Path
 
-from sqlalchemy import Connection, func, make_url, select, update
+from sqlalchemy import Connection, func, select, update
 
 from idp.access.models import Invitation
 from idp.core import clock
@@ -20,7 +20,7 @@ from idp.events.types import Event
 from idp.services.callers import COMMAND_LINE
 from idp.storage import archive, migrate, tables
 from idp.storage.archive import Heading
-from idp.storage.database import Database
+from idp.storage.database import Database, parse_url
 from idp.storage.installation import FEED_EPOCH, KEY_FINGERPRINT, read_fact, write_fact
 from idp.storage.unit_of_work import UnitOfWork
 from idp.tenants import registry
@@ -31,14 +31,19 @@ Progress = Callable[[int, int], None]
 Batches = Iterable[tuple[str, tables.Rows]]
 
 # Any of these may have been spent or revoked since the backup, and people can simply get new ones.
-_SHORT_LIVED = ("sign_ins", "pending_sign_ins", "links", "directory_access_tokens")
+_SHORT_LIVED = ("sign_ins", "pending_sign_ins", "links", "setup_links", "sso_steps", "directory_access_tokens")
 
 
 def open_existing(config: Config) -> Database:
     """Neither makes a database nor migrates one, so a backup before an upgrade keeps the old schema."""
-    if config.database_url.startswith("sqlite:///") and not Path(str(make_url(config.database_url).database)).exists():
+    url = parse_url(config.database_url)
+    if url.get_backend_name() == "sqlite" and not Path(str(url.database)).exists():
         raise _no_database()
     return Database(config.database_url)
+
+
+def key_fits(config: Config, heading: Heading) -> bool:
+    return hmac.compare_digest(heading.key_fingerprint, Vault(load_secret_key(config, may_create=False)).fingerprint)
 
 
 def back_up(database: Database, path: Path, progress: Progress) -> Heading:
@@ -52,7 +57,7 @@ def restore(config: Config, path: Path, progress: Progress, *, replace: bool) ->
     """One transaction, so that a failure at any step leaves the database as it was."""
     heading = archive.check(path)
     _check_schema(heading)
-    if not hmac.compare_digest(heading.key_fingerprint, Vault(load_secret_key(config, may_create=False)).fingerprint):
+    if not key_fits(config, heading):
         raise Invalid(
             "The secret key does not fit this backup. "
             "Set ROLECALL_SECRET_KEY, or secret.key, to the key of the installation that it was taken from."
@@ -79,8 +84,9 @@ def copy(source: Database, target: Database, progress: Progress) -> Heading:
         tables.fill(writer, created, _watched(tables.read(reader, tables.reflect(reader)), heading, progress))
         _check_counts(writer, heading)
         migrate.upgrade(writer)
-        with source.connect() as now:
-            if _change_count(now) != changes:
+        with source.snapshot() as now:
+            # Sign-ins and refreshes add rows, but take no change number.
+            if (_change_count(now), _describe(now).counts) != (changes, heading.counts):
                 raise Conflict("The database changed while it was being copied. Stop Rolecall, then copy again.")
     return heading
 

@@ -47,13 +47,13 @@ class Finding:
 def examine(config: Config) -> Iterator[Finding]:
     yield _public_url(config)
     yield _mail(config)
-    if not config.secret_key:
-        yield from _privacy("Secret key", config.instance / "secret.key")
     try:
+        if not config.secret_key:
+            yield from _privacy("Secret key", config.instance / "secret.key")
         with closing(backups.open_existing(config)) as database, database.connect() as connection:
             yield from _sqlite(connection) if database.is_sqlite else _postgresql(connection)
             yield from _contents(config, connection)
-    except (DBAPIError, Refusal, StartupError) as error:
+    except (DBAPIError, OSError, Refusal, StartupError) as error:
         yield Finding("problem", "Database", " ".join(str(getattr(error, "orig", error)).split()))
 
 
@@ -97,10 +97,14 @@ def _privacy(subject: str, path: Path) -> Iterator[Finding]:
 def _sqlite(connection: Connection) -> Iterator[Finding]:
     path = Path(str(connection.engine.url.database))
     verdict = connection.exec_driver_sql("PRAGMA quick_check(1)").scalar()
-    if verdict == "ok":
-        yield Finding("ok", "Database", f"{path} is sound.")
-    else:
+    if verdict != "ok":
         yield Finding("problem", "Database", f"{path} is damaged. Move it away and restore a backup.")
+    elif orphan := connection.exec_driver_sql("PRAGMA foreign_key_check").first():
+        # SQLite's own shell deletes rows without their dependants.
+        advice = f"Row {orphan.rowid} of {orphan.table} refers to a missing one of {orphan.parent}"
+        yield Finding("problem", "Database", f"{advice}. Until it is deleted, upgrades and restores fail.")
+    else:
+        yield Finding("ok", "Database", f"{path} is sound.")
     yield from _privacy("Database", path)
     free = shutil.disk_usage(path.parent).free
     yield Finding("ok" if free >= _LEAST_FREE else "problem", "Disk", f"{free // MIB:,} MiB are free.")
@@ -125,8 +129,11 @@ def _postgresql(connection: Connection) -> Iterator[Finding]:
 
 def _contents(config: Config, connection: Connection) -> Iterator[Finding]:
     schema, known = migrate.schema_of(connection), migrate.known_schemas()
+    if schema is None:
+        yield Finding("problem", "Schema", "There is none. If this is the right database, run: rolecall migrate")
+        return
     if schema != known[0]:
-        is_newer = schema is not None and schema not in known
+        is_newer = schema not in known
         advice = "It is from a newer Rolecall. Upgrade this one." if is_newer else "It is behind. Run: rolecall migrate"
         yield Finding("problem", "Schema", advice)
         return

@@ -12,6 +12,8 @@ from idp.storage.database import Database
 _STARTUP_LOCK = int.from_bytes(b"rolecall")
 _SCRIPTS = Path(__file__).with_name("migrations")
 _VERSION = table("alembic_version", column("version_num"))
+#: Every schema has these tables, and later ones must keep them.
+_LANDMARKS = ("installation", "tenants", "signing_keys")
 
 
 def known_schemas() -> list[str]:
@@ -20,7 +22,12 @@ def known_schemas() -> list[str]:
 
 
 def schema_of(connection: Connection) -> str | None:
-    return connection.scalar(select(_VERSION)) if inspect(connection).has_table(_VERSION.name) else None
+    """Other programs use Alembic too, and may have a table named `tenants`. It must never be taken for ours."""
+    inspector = inspect(connection)
+    schema: str | None = connection.scalar(select(_VERSION)) if inspector.has_table(_VERSION.name) else None
+    if schema is not None and not (schema.isdigit() and all(map(inspector.has_table, _LANDMARKS))):
+        raise StartupError("The database belongs to another program. Give Rolecall a database of its own.")
+    return schema
 
 
 @contextmanager

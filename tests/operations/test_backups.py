@@ -3,11 +3,15 @@
 import gzip
 import json
 import stat
+import subprocess
+import sys
 import uuid
+from contextlib import closing
 
 import pytest
 
 from idp.core import clock
+from idp.core.errors import Conflict
 from idp.services import backups
 from idp.storage import migrate, tables
 from idp.storage.database import Database
@@ -59,6 +63,71 @@ def test_a_backup_replaces_only_a_backup_and_needs_a_database(live, installation
     assert "no Rolecall database" in refusal(installation, "backup", tmp_path / "file")
     assert list(tmp_path.iterdir()) == []
     assert [run(live, "backup", tmp_path / "file").exit_code for _ in range(2)] == [0, 0]
+
+
+def test_a_backup_says_when_the_key_at_hand_would_not_restore_it(live, tmp_path):
+    assert "Warning" not in live.output
+    result = run(live, "backup", tmp_path / "file", secret_key="k" * 64)
+    assert (result.exit_code, "ROLECALL_SECRET_KEY does not hold that key" in result.output) == (0, True)
+
+
+@pytest.mark.faults
+def test_a_backup_that_is_stopped_leaves_only_the_earlier_one(live, tmp_path):
+    (tmp_path / "file").write_bytes(live.file.read_bytes())
+    program = """
+import os, signal
+from idp.cli.main import main
+os.fsync = lambda _: signal.raise_signal(signal.SIGTERM)
+main()
+"""
+    command = [sys.executable, "-c", program, "backup", tmp_path / "file"]
+    assert subprocess.run(command, env=live.environ, capture_output=True).returncode != 0
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [live.file.read_bytes()]
+
+
+@pytest.mark.parametrize("version", ["ae1027a6acf", "0001"])
+def test_another_programs_database_is_left_alone(live, installation, version):
+    with engine_for(installation.database_url).begin() as connection:
+        for statement in (
+            f"CREATE TABLE alembic_version AS SELECT '{version}' AS version_num",
+            "CREATE TABLE tenants (id integer PRIMARY KEY)",
+            "CREATE TABLE orders (tenant_id integer REFERENCES tenants)",
+            "INSERT INTO tenants VALUES (1)",
+            "INSERT INTO orders VALUES (1)",
+        ):
+            connection.exec_driver_sql(statement)
+    before = dump(installation.database_url)
+    for command in (["restore", live.file], ["restore", live.file, "--force"], ["migrate"], ["doctor"]):
+        assert "belongs to another program" in refusal(installation, *command, secret_key=live.key)
+    assert dump(installation.database_url) == before
+
+
+def test_a_restore_onto_a_damaged_file_says_what_to_do(live, tmp_path):
+    (file := tmp_path / "damaged.db").write_bytes(b"rubbish" * 1000)
+    assert "Move it away" in refusal(live, "restore", live.file, "--force", database_url=f"sqlite:///{file}")
+    assert file.read_bytes() == b"rubbish" * 1000
+
+
+@pytest.mark.faults
+def test_a_restore_goes_back_from_a_newer_schema(live, installation):
+    run(installation, "restore", live.file, secret_key=live.key)
+    with engine_for(installation.database_url).begin() as connection:
+        connection.exec_driver_sql("UPDATE alembic_version SET version_num = '9999'")
+    assert run(installation, "restore", live.file, "--force", secret_key=live.key).exit_code == 0
+    assert lasting(dump(installation.database_url)) == lasting(live.rows)
+
+
+@pytest.mark.faults
+def test_a_copy_gives_up_when_a_token_is_refreshed_meanwhile(live, installation):
+    """The copy would have the spent token as good, and lack its successor."""
+    tokens, done = live.application.sign_in(live.person), []
+    with closing(Database(installation.database_url)) as target:
+        with pytest.raises(Conflict, match="changed while"):
+            backups.copy(
+                live.runtime.database, target, lambda *_: done or done.append(live.application.refresh(tokens))
+            )
+        with target.connect() as connection:
+            assert migrate.schema_of(connection) is None
 
 
 def test_what_is_written_during_a_backup_is_wholly_left_out(live, tmp_path):
@@ -113,8 +182,12 @@ def test_a_restore_starts_a_new_history_and_revives_no_sign_in_or_link(live, tmp
     tenant, application, invited = live.acme, live.application, new_address()
     invitation = tenant.api.post("/invitations", email=invited)["id"]
     link = live.mailed_link(invited)
+    portal_links = f"/organizations/{tenant.organization()}/setup-links"
+    portal = tenant.api.post(portal_links)
+    assert tenant.browser().get(portal["url"]).status == 200
     assert run(live, "backup", tmp_path / "file").exit_code == 0
     tenant.api.delete(f"/invitations/{invitation}")
+    tenant.api.delete(f"{portal_links}/{portal['id']}")
     tenant.api.delete(f"/users/{live.person.id}/sessions")
     late = tenant.application(type="service")
     late.service_tokens()
@@ -129,5 +202,6 @@ def test_a_restore_starts_a_new_history_and_revives_no_sign_in_or_link(live, tmp
     assert error_of(late.call("/token", grant_type="client_credentials")) == (401, "invalid_client")
     assert error_of(application.try_refresh(live.tokens)) == (400, "invalid_grant")
     assert tenant.browser().get(link).status == 404
+    assert (tenant.browser().get(portal["url"]).status, tenant.api.list(portal_links)) == (401, [])
     assert "restoredTo" in tenant.events("tenant.restored")[-1]["after"]
     assert application.claims(application.sign_in(live.person))["sub"] == live.person.id

@@ -36,7 +36,17 @@ def test_a_healthy_installation_passes_and_is_left_as_it_was(healthy):
 
 def test_it_makes_neither_a_database_nor_a_key(installation):
     assert "problem" in refusal(installation, "doctor")
+    assert "problem" in refusal(installation, "doctor", database_url=f"sqlite+pysqlite:///{installation.folder}/a.db")
     assert list(installation.folder.iterdir()) == []
+
+
+def test_rows_left_behind_by_an_edit_in_sqlites_shell_are_named(installation, tmp_path):
+    installation.database_url = installation.environ["ROLECALL_DATABASE_URL"] = f"sqlite:///{tmp_path}/edited.db"
+    (tmp_path / "edited.db").touch(0o600)
+    assert "There is none. If this is the right database" in refusal(installation, "doctor")
+    run(installation, "init", "--email", servers.OPERATOR)
+    execute(installation, "DELETE FROM users")
+    assert "refers to a missing one of users" in refusal(installation, "doctor")
 
 
 def test_bad_settings_are_named(healthy, tmp_path):

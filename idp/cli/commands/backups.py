@@ -1,17 +1,21 @@
 """Backing up, restoring, and moving to PostgreSQL."""
 
+import signal
+import sqlite3
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 import click
+from sqlalchemy.exc import DBAPIError
 
-from idp.core.config import load_config
+from idp.core.config import Config, load_config
+from idp.core.errors import StartupError
 from idp.services import backups
 from idp.services.runtime import explaining_failure, make_instance_folder
 from idp.storage import archive
 from idp.storage.archive import Heading
-from idp.storage.database import Database
+from idp.storage.database import Database, parse_url
 
 _AFTER_RESTORE = """\
 Everyone has been signed out, and links and open invitations no longer work.
@@ -27,17 +31,13 @@ Whatever else was changed after that moment is undone. Before you let people in:
 def backup(file: Path) -> None:
     """Write the database, as it is at one moment, to FILE. Rolecall can go on serving."""
     config = load_config()
-    if file.exists() and not archive.may_be_replaced(file):
-        raise click.ClickException(f"{file} exists and is not a backup. Choose another name.")
-    with (
-        explaining_failure("No backup was made"),
-        closing(backups.open_existing(config)) as database,
-        _progress_bar("Backing up") as progress,
-    ):
-        heading = backups.back_up(database, file, progress)
+    with explaining_failure("No backup was made"), _cleaning_up_when_stopped():
+        if file.exists() and not archive.may_be_replaced(file):
+            raise click.ClickException(f"{file} exists and is not a backup. Choose another name.")
+        with closing(backups.open_existing(config)) as database, _progress_bar("Backing up") as progress:
+            heading = backups.back_up(database, file, progress)
     click.echo(f"Wrote {_size(heading)} to {file}.")
-    key = "ROLECALL_SECRET_KEY" if config.secret_key else config.instance / "secret.key"
-    click.echo(f"The secret key is not in it, and a restore needs it. Keep a copy of {key} somewhere else.")
+    click.echo(f"The secret key is not in it, and a restore needs it. {_which_key_to_keep(config, heading)}")
 
 
 @click.command()
@@ -47,7 +47,7 @@ def restore(file: Path, force: bool) -> None:
     """Fill the database from a backup, and migrate it. Stop every node first."""
     config = load_config()
     make_instance_folder(config)
-    with explaining_failure("Nothing was restored"), _progress_bar("Restoring") as progress:
+    with explaining_failure("Nothing was restored"), _naming_damage(), _progress_bar("Restoring") as progress:
         heading = backups.restore(config, file, progress, replace=force)
     click.echo(f"Restored {_size(heading)}, as they were at {heading.taken_at}.\n\n{_AFTER_RESTORE}")
 
@@ -58,6 +58,7 @@ def copy_db(url: str) -> None:
     """Copy the database into the empty PostgreSQL database at URL. Stop Rolecall first."""
     if not url.startswith(("postgresql://", "postgres://")):
         raise click.BadParameter("It must look like postgresql://user@host/name.", param_hint="URL")
+    parse_url(url, "The target")
     with (
         explaining_failure("Nothing was copied"),
         closing(backups.open_existing(load_config())) as source,
@@ -67,6 +68,35 @@ def copy_db(url: str) -> None:
         heading = backups.copy(source, target, progress)
     click.echo(f"Copied {_size(heading)}. The counts match in every table.")
     click.echo("Now set ROLECALL_DATABASE_URL to the new database, keep the same secret key, and start Rolecall.")
+
+
+def _which_key_to_keep(config: Config, heading: Heading) -> str:
+    """A scheduled backup may run without the server's settings, and the key that it finds is then the wrong one."""
+    key = "ROLECALL_SECRET_KEY" if config.secret_key else config.instance / "secret.key"
+    with suppress(StartupError, OSError):
+        if backups.key_fits(config, heading):
+            return f"Keep a copy of {key} somewhere else."
+    return f"Warning: {key} does not hold that key. Keep a copy of the one that the server runs with."
+
+
+@contextmanager
+def _cleaning_up_when_stopped() -> Iterator[None]:
+    """A scheduler's time-out would otherwise leave a hidden draft behind, at each run."""
+    usual = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, usual)
+
+
+@contextmanager
+def _naming_damage() -> Iterator[None]:
+    try:
+        yield
+    except DBAPIError as error:
+        if getattr(error.orig, "sqlite_errorcode", None) not in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
+            raise
+        raise StartupError("Nothing was restored: the database file is damaged. Move it away and try again.") from None
 
 
 def _size(heading: Heading) -> str:
