@@ -9,12 +9,14 @@ import click
 
 from idp.cli import commands
 from idp.core.errors import Refusal, StartupError
+from idp.services.runtime import explaining_failure
 
 
 class _Rolecall(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            return super().invoke(ctx)
+            with explaining_failure("The command failed"):
+                return super().invoke(ctx)
         except (Refusal, StartupError) as error:
             raise click.ClickException(str(error)) from None
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from sqlalchemy import Connection, func, select, update
 
 from idp.access.models import Invitation
+from idp.authn.models import SignIn
 from idp.core import clock
 from idp.core.config import Config
 from idp.core.errors import Conflict, Invalid
@@ -20,6 +21,7 @@ from idp.events.types import Event
 from idp.services.callers import COMMAND_LINE
 from idp.storage import archive, migrate, tables
 from idp.storage.archive import Heading
+from idp.storage.base import Expiring, models_of
 from idp.storage.database import Database, parse_url
 from idp.storage.installation import FEED_EPOCH, KEY_FINGERPRINT, read_fact, write_fact
 from idp.storage.unit_of_work import UnitOfWork
@@ -30,8 +32,11 @@ from idp.tenants.models import TenantRow
 Progress = Callable[[int, int], None]
 Batches = Iterable[tuple[str, tables.Rows]]
 
-# Any of these may have been spent or revoked since the backup, and people can simply get new ones.
-_SHORT_LIVED = ("sign_ins", "pending_sign_ins", "links", "setup_links", "sso_steps", "directory_access_tokens")
+#: Rows that expire but let nobody in: logs, and what guards against guesses and replays.
+_RECORDS = {
+    *("directory_log", "connection_attempts", "webhook_deliveries"),
+    *("throttles", "revocations", "spent_assertions", "sso_seen_messages"),
+}
 
 
 def open_existing(config: Config) -> Database:
@@ -134,7 +139,9 @@ def _begin_new_history(connection: Connection, heading: Heading) -> None:
     """Change numbers have gone back, so nothing that was cached or issued under the old ones may count."""
     now = clock.now()
     write_fact(connection, FEED_EPOCH, new_id())
-    tables.empty(connection, tables.with_dependants(tables.reflect(connection), _SHORT_LIVED))
+    # Any of these may have been spent or revoked since the backup, and people can simply get new ones.
+    short_lived = {model.__tablename__ for model in (SignIn, *models_of(Expiring))} - _RECORDS
+    tables.empty(connection, tables.with_dependants(tables.reflect(connection), short_lived))
     still_open = Invitation.accepted_at.is_(None) & (Invitation.expires_at > now)
     connection.execute(update(Invitation).where(still_open).values(expires_at=now))
     for tenant in registry.find_all(connection):
