@@ -4,11 +4,12 @@ from flask import Blueprint, flash, g, redirect, request, url_for
 from flask.typing import ResponseReturnValue
 
 from idp.account import enrolment
+from idp.authn import passkeys, totp
 from idp.connections.sso import Connection
 from idp.core.errors import Invalid, Refusal, Throttled, Unauthenticated
 from idp.services import signing_in, sso_routing, sso_sign_ins
 from idp.services.confinement import OwnFactorNeeded
-from idp.services.signing_in import Step
+from idp.services.signing_in import Progress, Step
 from idp.tenants.registry import PLATFORM
 from idp.web import browser, current, errors, journey
 from idp.web.guards import public
@@ -36,7 +37,7 @@ def tenant_home() -> ResponseReturnValue:
 def address() -> ResponseReturnValue:
     if browser.visitor() and "next" not in request.args:
         return redirect(journey.destination())
-    return _address_page(request.args.get("email", ""))
+    return address_page(request.args.get("email", ""))
 
 
 @blueprint.post("/t/<slug>/login")
@@ -44,7 +45,7 @@ def address() -> ResponseReturnValue:
 def submit_address() -> ResponseReturnValue:
     email = current.form().get("email", "").strip()
     if not email:
-        return _address_page("", Invalid("Enter your email address.", field="email"))
+        return address_page("", Invalid("Enter your email address.", field="email"))
     connections = _connections_for(email)
     if not connections or current.form().get("method") == "password":
         return _password_page(email)
@@ -97,7 +98,9 @@ def code(refusal: Refusal | None = None) -> ResponseReturnValue:
         if pending.step is Step.ENROL:
             offer = enrolment.offer(ctx.tenant, pending.user, signing_in.offered_secret(ctx, pending))
             return page("sign_in/enrol.html", refusal, offer=offer)
-    return page("sign_in/code.html", refusal, user=pending.user, recovery="recovery" in request.args)
+        user = pending.user
+        has = {"has_totp": totp.is_set_up(ctx.uow, user.id), "has_passkey": bool(passkeys.of_user(ctx.uow, user.id))}
+    return page("sign_in/code.html", refusal, user=user, recovery="recovery" in request.args, **has)
 
 
 @blueprint.post("/t/<slug>/login/code")
@@ -110,6 +113,10 @@ def submit_code() -> ResponseReturnValue:
         )
     except (Invalid, Throttled) as refusal:
         return code(refusal)
+    return after_factor(progress)
+
+
+def after_factor(progress: Progress) -> ResponseReturnValue:
     if not progress.recovery_codes:
         return journey.go_on(progress)
     browser.remember(progress)
@@ -133,7 +140,7 @@ def ask_for_own_factor(refusal: OwnFactorNeeded) -> ResponseReturnValue:
     return browser.to_step_up() if g.get("visitor") else errors.respond(refusal)
 
 
-def _address_page(email: str, refusal: Refusal | None = None) -> ResponseReturnValue:
+def address_page(email: str, refusal: Refusal | None = None) -> ResponseReturnValue:
     visitor = browser.visitor()
     last_used = visitor.sign_in.connection_id if visitor else None
     with current.reading() as ctx:

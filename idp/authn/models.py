@@ -26,6 +26,36 @@ class TotpFactor(TenantOwned):
     created_at: Mapped[datetime]
 
 
+class Passkey(Entity):
+    """A WebAuthn credential. Its id and its COSE key are in base64url, and neither is secret."""
+
+    __tablename__ = "passkeys"
+    __table_args__ = (
+        refers("user_id", "users"),
+        UniqueConstraint("tenant_id", "credential_id"),
+        Index(None, "tenant_id", "user_id"),
+    )
+
+    user_id: Mapped[Id]
+    name: Mapped[str]
+    credential_id: Mapped[str]
+    public_key: Mapped[str]
+    sign_count: Mapped[int]
+    transports: Mapped[list[str]]
+    #: Whether it can be copied to its owner's other devices.
+    synced: Mapped[bool]
+    #: Whether it has checked a PIN or a fingerprint, when it was added or as a second factor since.
+    verifies_user: Mapped[bool]
+    last_used_at: Mapped[datetime | None]
+
+
+class PasskeyChallenge(Expiring):
+    __tablename__ = "passkey_challenges"
+
+    #: Of the challenge together with who may answer it.
+    digest: Mapped[TextKey]
+
+
 class RecoveryCode(TenantOwned):
     __tablename__ = "recovery_codes"
     __table_args__ = (refers("user_id", "users"),)

@@ -11,6 +11,10 @@ from idp.tenants.registry import Tenant
 
 #: Methods in `amr` (RFC 8176).
 PASSWORD, OTP, MFA = "pwd", "otp", "mfa"
+#: A passkey that stays on one device, and one that is synced.
+HARDWARE_KEY, SOFTWARE_KEY = "hwk", "swk"
+#: Those that show a factor of the account's own. A provider's shows only as `mfa`.
+OWN_FACTORS = frozenset({OTP, HARDWARE_KEY, SOFTWARE_KEY})
 #: Single sign-on, for which the RFC has no name.
 FEDERATED = "fed"
 

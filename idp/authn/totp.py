@@ -29,10 +29,18 @@ def enrol(uow: UnitOfWork, vault: Vault, user_id: str, secret: str, code: str) -
     step = _step_of(secret, code, uow.now)
     if step is None:
         return False
-    uow.delete(TotpFactor, TotpFactor.user_id == user_id)
+    remove(uow, user_id)
     sealed = vault.seal(secret.encode(), owner=f"totp {user_id}")
     uow.add(TotpFactor(user_id=user_id, sealed_secret=sealed, last_step=step))
     return True
+
+
+def is_set_up(uow: UnitOfWork, user_id: str) -> bool:
+    return uow.exists(TotpFactor, TotpFactor.user_id == user_id)
+
+
+def remove(uow: UnitOfWork, user_id: str) -> bool:
+    return uow.delete(TotpFactor, TotpFactor.user_id == user_id) == 1
 
 
 def consume(uow: UnitOfWork, vault: Vault, user_id: str, code: str) -> bool:

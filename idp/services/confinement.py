@@ -14,12 +14,12 @@ from idp.services.context import Context
 
 
 class OwnFactorNeeded(Refusal):
-    """A page answers this by asking for the code."""
+    """A page answers this by asking for the factor."""
 
     status, default_code = 403, "factor_required"
 
     def __init__(self) -> None:
-        super().__init__("Sign in with your authenticator app or a recovery code first.")
+        super().__init__("Sign in with your passkey, your authenticator app or a recovery code first.")
 
 
 def confines(ctx: Context, limits: Limits, user: User) -> bool:

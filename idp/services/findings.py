@@ -8,7 +8,8 @@ from sqlalchemy import ColumnElement, func, select
 from idp.access import holders
 from idp.access.models import Assignment, DefaultRole
 from idp.access.permissions import ADMIN, Can
-from idp.authn.models import Password, TotpFactor
+from idp.authn import factors
+from idp.authn.models import Password
 from idp.directory.models import GroupMember, Membership, User
 from idp.directory.places import Place
 from idp.services.context import Context
@@ -53,7 +54,7 @@ def _is_dormant_admin(ctx: Context, place: Place) -> ColumnElement[bool]:
 
 def _has_password_alone(_ctx: Context, _place: Place) -> ColumnElement[bool]:
     """Someone who comes by SSO alone has no password, and their provider asks for the second factor."""
-    return User.id.in_(select(Password.user_id)) & User.id.not_in(select(TotpFactor.user_id))
+    return User.id.in_(select(Password.user_id)) & ~factors.is_enrolled()
 
 
 FLAGS: dict[str, Callable[[Context, Place], ColumnElement[bool]]] = {

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 from sqlalchemy import select
 
-from idp.authn import factors, passwords, recovery_codes, throttle, totp
+from idp.authn import factors, passkeys, passwords, recovery_codes, throttle, totp
 from idp.authn.models import RecoveryCode, SignIn
 from idp.authn.passwords import NewPassword
-from idp.authn.sign_ins import MFA, OTP
+from idp.authn.sign_ins import MFA, OTP, OWN_FACTORS
 from idp.core.errors import Conflict, Forbidden, Invalid
 from idp.directory.models import User
 from idp.events.types import Event
@@ -23,8 +23,18 @@ from idp.tenants.registry import Tenant
 @dataclass(frozen=True)
 class Security:
     has_password: bool
-    has_factor: bool
+    has_totp: bool
+    passkeys: int
     recovery_codes_left: int
+    needs_factor: bool
+
+    @property
+    def has_factor(self) -> bool:
+        return self.has_totp or self.passkeys > 0
+
+    @property
+    def may_remove_factor(self) -> bool:
+        return not self.needs_factor or self.has_totp + self.passkeys > 1
 
 
 def me(ctx: Context) -> User:
@@ -35,7 +45,8 @@ def security(ctx: Context) -> Security:
     user = me(ctx)
     left = ctx.uow.count(select(RecoveryCode.digest).where(RecoveryCode.user_id == user.id))
     has_password = passwords.stored_hash(ctx.uow, user.id) is not None and not sso_routing.closes_password(ctx, user)
-    return Security(has_password, factors.has_factor(ctx.uow, user.id), left)
+    has_totp, own_passkeys = totp.is_set_up(ctx.uow, user.id), passkeys.of_user(ctx.uow, user.id)
+    return Security(has_password, has_totp, len(own_passkeys), left, ctx.tenant.settings.mfa_policy == "required")
 
 
 def rename(ctx: Context, name: str) -> None:
@@ -68,44 +79,66 @@ def change_password(runtime: Runtime, tenant: Tenant, caller: Caller, current: s
 
 def offered_secret(ctx: Context) -> str:
     """It stays the same while the page is reloaded, and changes once a factor is enrolled."""
-    _own_factor_shown(ctx)
+    own_factor_shown(ctx)
     return totp.offered_secret(ctx.runtime.vault, f"{ctx.caller.sign_in_id} {me(ctx).credential_epoch}")
 
 
 def enrol_totp(ctx: Change, code: str) -> list[str]:
     """Replaces any earlier app, and signs out every other browser. Returns new recovery codes."""
-    user, sign_in = me(ctx), _own_factor_shown(ctx)
-    if not totp.enrol(ctx.uow, ctx.runtime.vault, user.id, offered_secret(ctx), code):
+    user, secret = me(ctx), offered_secret(ctx)
+    sign_in = begin_factor_change(ctx)
+    if not totp.enrol(ctx.uow, ctx.runtime.vault, user.id, secret, code):
         raise Invalid("That code is wrong. Check the app's entry, and try the next one.", field="code")
-    sign_in.amr = list(dict.fromkeys((*sign_in.amr, OTP, MFA)))
-    sign_outs.end_all(ctx, user, "mfa_changed", keep=sign_in.id)
+    count_as_shown(sign_in, OTP)
     ctx.record(Event.USER_MFA_ENROLLED, user)
     return recovery_codes.replace(ctx.uow, ctx.runtime.vault, user.id)
 
 
 def remove_totp(ctx: Change) -> None:
-    if ctx.tenant.settings.mfa_policy == "required":
-        raise Conflict(f"{ctx.tenant.display_name} requires a second factor. You can replace it instead.")
-    user, sign_in = me(ctx), _own_factor_shown(ctx)
-    factors.clear(ctx.uow, user.id)
-    sign_in.amr = [method for method in sign_in.amr if method not in (OTP, MFA)]
-    sign_outs.end_all(ctx, user, "mfa_changed", keep=sign_in.id)
-    ctx.record(Event.USER_MFA_RESET, user)
+    user, sign_in = me(ctx), begin_factor_change(ctx)
+    if not totp.remove(ctx.uow, user.id):
+        raise Conflict("There is no authenticator app to remove.")
+    if factors.has_factor(ctx.uow, user.id):
+        ctx.record(Event.USER_UPDATED, user, before={"authenticatorApp": True}, after={"authenticatorApp": False})
+    after_removal(ctx, user, sign_in)
 
 
 def replace_recovery_codes(ctx: Change) -> list[str]:
     user = me(ctx)
-    _own_factor_shown(ctx)
+    own_factor_shown(ctx)
     if not factors.has_factor(ctx.uow, user.id):
-        raise Conflict("Set up an authenticator app first.")
+        raise Conflict("Add a passkey or an authenticator app first.")
     ctx.record(Event.USER_RECOVERY_CODES_REPLACED, user)
     return recovery_codes.replace(ctx.uow, ctx.runtime.vault, user.id)
 
 
-def _own_factor_shown(ctx: Context) -> SignIn:
+def own_factor_shown(ctx: Context) -> SignIn:
     """Once there is a factor, only a sign-in that showed it may change it. A provider's MFA is not enough."""
     confinement.require_owner(ctx)
     sign_in = ctx.uow.get(SignIn, ctx.caller.sign_in_id or "", "sign-in")
-    if factors.has_factor(ctx.uow, sign_in.user_id) and OTP not in sign_in.amr:
+    if factors.has_factor(ctx.uow, sign_in.user_id) and OWN_FACTORS.isdisjoint(sign_in.amr):
         raise confinement.OwnFactorNeeded
     return sign_in
+
+
+def begin_factor_change(ctx: Change) -> SignIn:
+    """Ends the other sign-ins first. That locks the user, so none can enrol or use a factor meanwhile."""
+    sign_outs.end_all(ctx, me(ctx), "mfa_changed", keep=ctx.caller.sign_in_id)
+    return own_factor_shown(ctx)
+
+
+def count_as_shown(sign_in: SignIn, method: str) -> None:
+    sign_in.amr = list(dict.fromkeys((*sign_in.amr, method, MFA)))
+
+
+def after_removal(ctx: Change, user: User, sign_in: SignIn) -> None:
+    """The last factor takes the recovery codes with it, and stays where one is required."""
+    if factors.has_factor(ctx.uow, user.id):
+        return
+    if ctx.tenant.settings.mfa_policy == "required":
+        raise Conflict(
+            f"{ctx.tenant.display_name} requires a second factor. Add another one first.", code="last_factor"
+        )
+    factors.clear(ctx.uow, user.id)
+    sign_in.amr = [method for method in sign_in.amr if method not in (*OWN_FACTORS, MFA)]
+    ctx.record(Event.USER_MFA_RESET, user)

@@ -4,6 +4,7 @@ None of this takes the tenant's change number. A sign-in carries the user's cred
 one that was under way when the user was disabled or reset cannot finish.
 """
 
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, replace
 from datetime import timedelta
 from enum import Enum
@@ -13,7 +14,7 @@ from sqlalchemy import select
 from idp.access.subjects import Limits
 from idp.authn import factors, passwords, recovery_codes, throttle, totp
 from idp.authn.models import PendingSignIn, Proof, SignIn
-from idp.authn.sign_ins import MFA, OTP, PASSWORD
+from idp.authn.sign_ins import MFA, OTP, OWN_FACTORS, PASSWORD
 from idp.connections.sso import ProviderSession
 from idp.core import secrets
 from idp.core.errors import Invalid, Unauthenticated
@@ -36,7 +37,7 @@ class CannotEnrol(Unauthenticated):
     """Whoever set up the first factor of such an account could then lift the fence with it."""
 
     def __init__(self) -> None:
-        super().__init__("Your account needs an authenticator app. Sign in with a password once, and set one up.")
+        super().__init__("Your account needs a second factor. Sign in with a password once, and set one up.")
 
 
 class Step(Enum):
@@ -119,7 +120,7 @@ def accounts_at(ctx: Context, address: str, organization: str | None) -> list[Us
 
 def proceed(ctx: Context, evidence: Evidence, *, needs_factor: bool = True) -> Progress:
     """Goes on from a first factor that the caller has checked."""
-    user = _lock_user(ctx, evidence)
+    user = lock_user(ctx, evidence)
     step = _next_step(ctx, user) if needs_factor and MFA not in evidence.amr else Step.DONE
     if step is Step.DONE:
         return _finish(ctx, user, evidence)
@@ -139,7 +140,8 @@ def after_link(ctx: Context, user: User, *, is_recovery: bool = False) -> Progre
 
 def may_step_up(ctx: Context, sign_in: SignIn) -> bool:
     """Is there a factor of the account's own that this sign-in has yet to show?"""
-    return (sign_in.fence_id is not None or OTP not in sign_in.amr) and factors.has_factor(ctx.uow, sign_in.user_id)
+    is_due = sign_in.fence_id is not None or OWN_FACTORS.isdisjoint(sign_in.amr)
+    return is_due and factors.has_factor(ctx.uow, sign_in.user_id)
 
 
 def step_up(ctx: Context, sign_in: SignIn) -> Progress:
@@ -173,19 +175,36 @@ def offered_secret(ctx: Context, pending: Pending) -> str:
 
 def with_code(runtime: Runtime, tenant: Tenant, caller: Caller, secret: str, code: str) -> Progress:
     """Takes a TOTP code or a recovery code, or, from someone who has no factor yet, the code that enrols one."""
+
+    def check(ctx: Context, pending: Pending) -> str:
+        if not _accepts(ctx, pending, code):
+            raise Invalid("That code is wrong, or has been used. Try the next one.", code="wrong_code", field="code")
+        return OTP
+
+    return with_factor(runtime, tenant, caller, secret, check)
+
+
+def with_factor(
+    runtime: Runtime, tenant: Tenant, caller: Caller, secret: str, check: Callable[[Context, Pending], str]
+) -> Progress:
+    """`check` returns the method that was shown, or raises `Invalid` with the failure's reason as its code."""
     with recording(runtime, tenant, caller) as ctx:
         row = find_pending(ctx, secret).row
         buckets = (throttle.for_codes(row.user_id), throttle.for_network(caller.origin.ip_address))
         throttle.charge(ctx.uow, runtime.vault, *buckets)
         # Read again under the lock, or two browsers could each enrol a factor.
-        user = _lock_user(ctx, _evidence(row))
+        user = lock_user(ctx, _evidence(row))
         pending = find_pending(ctx, secret)
-        if _accepts(ctx, pending, code):
+        try:
+            method = check(ctx, pending)
+        except Invalid as error:
+            refusal = error
+            record_failure(ctx, user, refusal.code)
+        else:
             throttle.refund(ctx.uow, runtime.vault, *buckets)
             new_codes = recovery_codes.replace(ctx.uow, runtime.vault, user.id) if pending.step is Step.ENROL else []
-            return with_second_factor(ctx, pending, OTP, new_codes)
-        record_failure(ctx, user, "wrong_code")
-    raise Invalid("That code is wrong, or has been used. Try the next one.", field="code")
+            return with_second_factor(ctx, pending, method, new_codes)
+    raise refusal
 
 
 def with_second_factor(ctx: Context, pending: Pending, method: str, new_codes: list[str]) -> Progress:
@@ -217,6 +236,17 @@ def record_failure(ctx: Context, who: User | str, reason: str) -> None:
     ctx.record(Event.SIGN_IN_FAILED, target, after={"reason": reason})
 
 
+def lock_user(ctx: Context, evidence: Evidence) -> User:
+    """A disabling or a reset either came first and fails this, or waits and then ends the new sign-in."""
+    unchanged = (User.id == evidence.user_id, User.credential_epoch == evidence.credential_epoch)
+    if not ctx.uow.update(User, *unchanged, credential_epoch=User.credential_epoch):
+        raise _start_again()
+    user = ctx.uow.get(User, evidence.user_id, "user")
+    if not user.active:
+        raise _start_again()
+    return user
+
+
 def _accepts(ctx: Context, pending: Pending, code: str) -> bool:
     uow, vault, user = ctx.uow, ctx.runtime.vault, pending.user
     if pending.step is Step.ENROL:
@@ -245,17 +275,6 @@ def _next_step(ctx: Context, user: User) -> Step:
     if factors.has_factor(ctx.uow, user.id):
         return Step.VERIFY
     return Step.ENROL if ctx.tenant.settings.mfa_policy == "required" else Step.DONE
-
-
-def _lock_user(ctx: Context, evidence: Evidence) -> User:
-    """A disabling or a reset either came first and fails this, or waits and then ends the new sign-in."""
-    unchanged = (User.id == evidence.user_id, User.credential_epoch == evidence.credential_epoch)
-    if not ctx.uow.update(User, *unchanged, credential_epoch=User.credential_epoch):
-        raise _start_again()
-    user = ctx.uow.get(User, evidence.user_id, "user")
-    if not user.active:
-        raise _start_again()
-    return user
 
 
 def _finish(ctx: Context, user: User, evidence: Evidence) -> Progress:

@@ -13,7 +13,7 @@ from idp.services.signing_in import Progress, Step
 from idp.web import current
 from idp.web.guards import Guard
 
-_SIGN_IN, _PENDING, _SSO = "session", "pending", "sso"
+_SIGN_IN, _PENDING, _SSO, _PASSKEY = "session", "pending", "sso", "passkey"
 
 
 def cookie_name(purpose: str) -> str:
@@ -40,9 +40,23 @@ def sso_secret() -> str:
 
 
 def mark_for_sso() -> str:
-    """Lets us know the browser when it comes back from a provider. Its tabs share one mark."""
-    secret = sso_secret() or secrets.new_secret(secrets.SecretKind.BROWSER)
-    set_cookie(_SSO, secret)
+    """Lets us know the browser when it comes back from a provider."""
+    return _mark(_SSO)
+
+
+def passkey_secret() -> str:
+    return request.cookies.get(cookie_name(_PASSKEY), "")
+
+
+def mark_for_passkey() -> str:
+    """Lets us know the browser that was given a challenge."""
+    return _mark(_PASSKEY)
+
+
+def _mark(purpose: str) -> str:
+    """A browser's tabs share one mark."""
+    secret = request.cookies.get(cookie_name(purpose)) or secrets.new_secret(secrets.SecretKind.BROWSER)
+    set_cookie(purpose, secret)
     return secret
 
 

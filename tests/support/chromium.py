@@ -78,3 +78,11 @@ def enrol(tab, person):
     tab.get_by_role("heading", name="Save your recovery codes").wait_for()
     person.recovery_codes = tab.locator(".recovery code").all_inner_texts()
     tab.get_by_role("button", name="Continue").click()
+
+
+def plug_in_authenticator(tab, **traits):
+    """Chromium's virtual one. Unless `traits` say otherwise, it is built in, and verifies the user by itself."""
+    options = {"protocol": "ctap2", "transport": "internal", "hasResidentKey": True, "hasUserVerification": True}
+    devtools = tab.context.new_cdp_session(tab)
+    devtools.send("WebAuthn.enable")
+    devtools.send("WebAuthn.addVirtualAuthenticator", {"options": options | {"isUserVerified": True} | traits})

@@ -4,13 +4,16 @@ from collections.abc import Callable
 
 from flask.typing import ResponseReturnValue
 
+from idp.access.permissions import Can
 from idp.console.changes import Question, commit, done
 from idp.console.section import Section
 from idp.console.sections.user import show_user
+from idp.core import limits
 from idp.inputs.account import ChosenPassword
 from idp.inputs.people import UserChanges
-from idp.services import users
+from idp.services import user_passkeys, users
 from idp.services.context import Context
+from idp.storage.paging import PageRequest
 from idp.web import forms
 
 section = Section("user_account", "/users/<user_id>/account", under="team")
@@ -18,7 +21,10 @@ section = Section("user_account", "/users/<user_id>/account", under="team")
 
 @section.page("")
 def index(ctx: Context, user_id: str) -> ResponseReturnValue:
-    return show_user(ctx, "account.html", users.get(ctx, user_id))
+    user = users.get(ctx, user_id)
+    is_shown = ctx.authority.allows(Can.READ_USERS, ctx.place(user.home_id))
+    passkeys = user_passkeys.list_passkeys(ctx, user.id, PageRequest(limits.PAGE)).items if is_shown else []
+    return show_user(ctx, "account.html", user, passkeys=passkeys)
 
 
 @section.page("/profile", sensitive=True)
@@ -50,6 +56,14 @@ def reset_mfa(user_id: str) -> ResponseReturnValue:
     text = "Be sure that it is they who ask. They are signed out, and whoever has their password can enrol anew."
     commit(lambda ctx: users.reset_mfa(ctx, user_id), _asking(user_id, "Reset the second factor of", text, "Reset"))
     return done("The second factor is reset.", ".index", user_id=user_id)
+
+
+@section.action("/passkeys/<passkey_id>/remove", sensitive=True)
+def remove_passkey(user_id: str, passkey_id: str) -> ResponseReturnValue:
+    text = "They are signed out. If it is their only second factor, whoever has their password can enrol anew."
+    question = _asking(user_id, "Remove a passkey of", text, "Remove passkey")
+    commit(lambda ctx: user_passkeys.remove(ctx, user_id, passkey_id), question)
+    return done("The passkey is removed.", ".index", user_id=user_id)
 
 
 @section.action("/disable")

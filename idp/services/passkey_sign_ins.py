@@ -1,0 +1,130 @@
+"""Signing in with a passkey: alone, as the second factor, or by making one for an account that has no factor yet."""
+
+from idp.authn import ceremonies, passkeys, passwords, relying_party, throttle
+from idp.authn.ceremonies import Assertion, Options
+from idp.authn.models import Passkey
+from idp.authn.sign_ins import MFA
+from idp.core.errors import Invalid
+from idp.directory.models import User
+from idp.events.audit import Party
+from idp.events.types import Event
+from idp.services import passkey_enrolment, signing_in, sso_routing
+from idp.services.callers import Caller
+from idp.services.context import Context
+from idp.services.runtime import Runtime
+from idp.services.signing_in import Evidence, Pending, Progress, Step
+from idp.services.transactions import recording
+from idp.tenants.registry import Tenant
+
+#: From one network address in a throttle's window. Each view of the sign-in page may ask for one.
+_MOST_CHALLENGES = 3000
+_UNKNOWN = Party("passkey", None, "(an unknown passkey)")
+
+
+def ask_anyone(ctx: Context, browser_secret: str) -> Options:
+    """Names no account, so it can reveal none."""
+    party, network = relying_party.at(ctx.runtime.config.public_url), throttle.for_network(ctx.caller.origin.ip_address)
+    throttle.charge(ctx.uow, ctx.runtime.vault, throttle.Bucket(f"challenges {network.name}", _MOST_CHALLENGES))
+    return ceremonies.request_options(party, passkeys.new_challenge(ctx.uow, _alone_in(browser_secret)), [])
+
+
+def alone(
+    runtime: Runtime, tenant: Tenant, caller: Caller, browser_secret: str, answer: str, organization: str | None
+) -> Progress:
+    """The passkey is one factor, and the PIN or the fingerprint that unlocked it is the other."""
+    party, assertion = relying_party.at(runtime.config.public_url), ceremonies.read_assertion(answer)
+    bucket = throttle.for_network(caller.origin.ip_address)
+    with recording(runtime, tenant, caller) as ctx:
+        throttle.charge(ctx.uow, runtime.vault, bucket)
+        found = passkeys.find(ctx.uow, assertion)
+        owner = ctx.uow.find(User, User.id == found.user_id) if found else None
+        try:
+            passkey = passkeys.verify(ctx.uow, party, _alone_in(browser_secret), assertion, found)
+            evidence = _as_evidence(ctx, passkey, assertion, owner, organization)
+        except Invalid as error:
+            refusal = error
+            ctx.record(Event.SIGN_IN_FAILED, owner or _UNKNOWN, after={"reason": refusal.code})
+        else:
+            throttle.refund(ctx.uow, runtime.vault, bucket)
+            return signing_in.proceed(ctx, evidence)
+    raise refusal
+
+
+def ask_pending(ctx: Context, secret: str) -> Options:
+    party, pending = relying_party.at(ctx.runtime.config.public_url), signing_in.find_pending(ctx, secret)
+    own = passkeys.of_user(ctx.uow, pending.user.id)
+    if not own:
+        raise Invalid("Your account has no passkey.", code="no_passkey")
+    challenge = passkey_enrolment.challenge_for(ctx, pending.user, _second_step_of(pending))
+    return ceremonies.request_options(party, challenge, own)
+
+
+def as_second_factor(runtime: Runtime, tenant: Tenant, caller: Caller, secret: str, answer: str) -> Progress:
+    party, assertion = relying_party.at(runtime.config.public_url), ceremonies.read_assertion(answer)
+
+    def check(ctx: Context, pending: Pending) -> str:
+        found = passkeys.find(ctx.uow, assertion)
+        own = found if found and found.user_id == pending.user.id else None
+        passkey = passkeys.verify(ctx.uow, party, _second_step_of(pending), assertion, own)
+        passkeys.note_use(ctx.uow, passkey, assertion)
+        return passkeys.method_of(assertion)
+
+    return signing_in.with_factor(runtime, tenant, caller, secret, check)
+
+
+def offer_first(ctx: Context, secret: str) -> Options:
+    pending = _enrolling(signing_in.find_pending(ctx, secret))
+    return passkey_enrolment.offer(ctx, pending.user, pending.row.id)
+
+
+def enrol_first(runtime: Runtime, tenant: Tenant, caller: Caller, secret: str, answer: str, name: str) -> Progress:
+    registration = ceremonies.read_registration(relying_party.at(runtime.config.public_url), answer)
+
+    def check(ctx: Context, pending: Pending) -> str:
+        passkey_enrolment.add(ctx, _enrolling(pending).user, pending.row.id, registration, name)
+        return passkeys.method_of(registration)
+
+    return signing_in.with_factor(runtime, tenant, caller, secret, check)
+
+
+def _as_evidence(
+    ctx: Context, passkey: Passkey, assertion: Assertion, user: User | None, organization: str | None
+) -> Evidence:
+    if user is None or not user.active:
+        raise ceremonies.not_accepted("disabled")
+    if assertion.user_handle is None:  # WebAuthn §7.2, step 6
+        raise ceremonies.not_accepted("wrong_passkey")
+    _check_password_would_do(ctx, user, organization)
+    # Whoever finds a key that has no PIN can give it one, so it must have had one when its owner last showed it.
+    if not (assertion.verified_user and passkey.verifies_user):
+        raise Invalid("This passkey works only as a second step. Enter your address first.", code="user_not_verified")
+    evidence = Evidence(user.id, user.credential_epoch, (passkeys.method_of(assertion), MFA))
+    signing_in.lock_user(ctx, evidence)
+    passkeys.note_use(ctx.uow, passkey, assertion)
+    return evidence
+
+
+def _check_password_would_do(ctx: Context, user: User, organization: str | None) -> None:
+    """Alone, a passkey stands in for the password. It opens no way around a provider for those who have none."""
+    by_provider = "Your organization signs you in. Enter your address, or use its single sign-on."
+    if sso_routing.closes_password(ctx, user):
+        raise Invalid(by_provider, code="sso_enforced")
+    if passwords.stored_hash(ctx.uow, user.id) is None:
+        raise Invalid(by_provider, code="sso_only")
+    if user not in signing_in.accounts_at(ctx, user.email or "", organization):
+        raise Invalid("Your account signs in only by your organization's own link.", code="organization_not_named")
+
+
+def _enrolling(pending: Pending) -> Pending:
+    """Once there is a factor, a password is not enough to add another."""
+    if pending.step is not Step.ENROL:
+        raise Invalid("Your account has a second factor by now. Use that one.", code="already_enrolled")
+    return pending
+
+
+def _alone_in(browser_secret: str) -> str:
+    return f"alone {browser_secret}"
+
+
+def _second_step_of(pending: Pending) -> str:
+    return f"second step {pending.row.id}"
