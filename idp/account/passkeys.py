@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from flask import Blueprint, Response, request
+from flask import Blueprint, Response, redirect, request
 from flask.typing import ResponseReturnValue
 
 from idp.account import sign_in
@@ -35,6 +35,15 @@ def passkey_obstacle() -> str | None:
 @managing.app_template_global()
 def passkey_origin() -> str:
     return relying_party.at(current.runtime().config.public_url).origin
+
+
+@signing_in.get("")
+@signing_in.get("/second")
+@signing_in.get("/new")
+@browser.public_page
+def revisit() -> ResponseReturnValue:
+    """A page that showed a refusal has one of these addresses."""
+    return redirect(journey.step_url("sign_in.code" if browser.pending_secret() else "sign_in.address"))
 
 
 @signing_in.post("/options")

@@ -7,7 +7,7 @@ from idp.account import enrolment
 from idp.authn import passkeys, totp
 from idp.connections.sso import Connection
 from idp.core.errors import Invalid, Refusal, Throttled, Unauthenticated
-from idp.services import signing_in, sso_routing, sso_sign_ins
+from idp.services import code_sign_ins, signing_in, sso_routing, sso_sign_ins
 from idp.services.confinement import OwnFactorNeeded
 from idp.services.signing_in import Progress, Step
 from idp.tenants.registry import PLATFORM
@@ -96,7 +96,7 @@ def code(refusal: Refusal | None = None) -> ResponseReturnValue:
     with current.reading() as ctx:
         pending = signing_in.find_pending(ctx, browser.pending_secret())
         if pending.step is Step.ENROL:
-            offer = enrolment.offer(ctx.tenant, pending.user, signing_in.offered_secret(ctx, pending))
+            offer = enrolment.offer(ctx.tenant, pending.user, code_sign_ins.offered_secret(ctx, pending))
             return page("sign_in/enrol.html", refusal, offer=offer)
         user = pending.user
         has = {"has_totp": totp.is_set_up(ctx.uow, user.id), "has_passkey": bool(passkeys.of_user(ctx.uow, user.id))}
@@ -108,7 +108,7 @@ def code(refusal: Refusal | None = None) -> ResponseReturnValue:
 def submit_code() -> ResponseReturnValue:
     typed = current.form().get("code", "")
     try:
-        progress = signing_in.with_code(
+        progress = code_sign_ins.with_code(
             current.runtime(), current.tenant(), current.caller(), browser.pending_secret(), typed
         )
     except (Invalid, Throttled) as refusal:

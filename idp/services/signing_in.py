@@ -12,9 +12,9 @@ from enum import Enum
 from sqlalchemy import select
 
 from idp.access.subjects import Limits
-from idp.authn import factors, passwords, recovery_codes, throttle, totp
+from idp.authn import factors, passwords, recovery_codes, throttle
 from idp.authn.models import PendingSignIn, Proof, SignIn
-from idp.authn.sign_ins import MFA, OTP, OWN_FACTORS, PASSWORD
+from idp.authn.sign_ins import MFA, OWN_FACTORS, PASSWORD
 from idp.connections.sso import ProviderSession
 from idp.core import secrets
 from idp.core.errors import Invalid, Unauthenticated
@@ -169,21 +169,6 @@ def find_pending(ctx: Context, secret: str) -> Pending:
     return Pending(row, user, Step.ENROL)
 
 
-def offered_secret(ctx: Context, pending: Pending) -> str:
-    return totp.offered_secret(ctx.runtime.vault, pending.row.browser_digest)
-
-
-def with_code(runtime: Runtime, tenant: Tenant, caller: Caller, secret: str, code: str) -> Progress:
-    """Takes a TOTP code or a recovery code, or, from someone who has no factor yet, the code that enrols one."""
-
-    def check(ctx: Context, pending: Pending) -> str:
-        if not _accepts(ctx, pending, code):
-            raise Invalid("That code is wrong, or has been used. Try the next one.", code="wrong_code", field="code")
-        return OTP
-
-    return with_factor(runtime, tenant, caller, secret, check)
-
-
 def with_factor(
     runtime: Runtime, tenant: Tenant, caller: Caller, secret: str, check: Callable[[Context, Pending], str]
 ) -> Progress:
@@ -245,19 +230,6 @@ def lock_user(ctx: Context, evidence: Evidence) -> User:
     if not user.active:
         raise _start_again()
     return user
-
-
-def _accepts(ctx: Context, pending: Pending, code: str) -> bool:
-    uow, vault, user = ctx.uow, ctx.runtime.vault, pending.user
-    if pending.step is Step.ENROL:
-        accepted, event = (totp.enrol(uow, vault, user.id, offered_secret(ctx, pending), code), Event.USER_MFA_ENROLLED)
-    elif totp.consume(uow, vault, user.id, code):
-        return True
-    else:
-        accepted, event = recovery_codes.consume(uow, vault, user.id, code), Event.USER_RECOVERY_CODE_USED
-    if accepted:
-        ctx.record(event, user, actor=party_of(user))
-    return accepted
 
 
 def _wait_for_factor(ctx: Context, step: Step, evidence: Evidence) -> Progress:

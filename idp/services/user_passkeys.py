@@ -21,6 +21,12 @@ def list_passkeys(ctx: Context, user_id: str, page: PageRequest) -> Page[Passkey
     return paginate(ctx.uow, select(Passkey).where(Passkey.user_id == user.id), page, Passkey.id, search=[Passkey.name])
 
 
+def may_list(ctx: Context, user: User) -> bool:
+    if ctx.is_caller(user.id):
+        return confinement.is_owner(ctx, user.id)
+    return ctx.authority.allows(Can.READ_USERS, ctx.place(user.home_id))
+
+
 def get(ctx: Context, user_id: str, passkey_id: str) -> Passkey:
     return _passkey_of(ctx, _own_or_managed(ctx, user_id, Can.READ_USERS), passkey_id)
 

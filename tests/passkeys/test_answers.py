@@ -62,6 +62,7 @@ def test_garbage_gets_a_plain_refusal_from_every_form(tenant, person):
         for garbage in ("", "null", "[" * 20_000, '{"id": "\\ud800"}', "é" * 40_000):
             answer = Ceremony(page).answer(garbage)
             assert (answer.status, "not a readable passkey" in answer.text) == (422, True), page.url
+        assert Ceremony(page.browser.get(answer.url)).url.partition("?")[0] == answer.url.partition("?")[0]
 
 
 def test_cbor_that_refers_to_itself_is_refused_unexpanded():

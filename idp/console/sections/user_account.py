@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 from flask.typing import ResponseReturnValue
 
-from idp.access.permissions import Can
 from idp.console.changes import Question, commit, done
 from idp.console.section import Section
 from idp.console.sections.user import show_user
@@ -22,7 +21,7 @@ section = Section("user_account", "/users/<user_id>/account", under="team")
 @section.page("")
 def index(ctx: Context, user_id: str) -> ResponseReturnValue:
     user = users.get(ctx, user_id)
-    is_shown = ctx.authority.allows(Can.READ_USERS, ctx.place(user.home_id))
+    is_shown = user_passkeys.may_list(ctx, user)
     passkeys = user_passkeys.list_passkeys(ctx, user.id, PageRequest(limits.PAGE)).items if is_shown else []
     return show_user(ctx, "account.html", user, passkeys=passkeys)
 
