@@ -2,6 +2,7 @@
 
 import base64
 import zlib
+from contextlib import suppress
 from dataclasses import dataclass
 from urllib.parse import unquote_plus, urlencode, urlsplit
 
@@ -16,7 +17,6 @@ from idp.web.headers import let_forms_leave
 from idp.web.pages import page
 from saml import documents, signatures, toolkit
 from saml.documents import POST, Element, malformed
-from saml.parties import Parties
 
 REQUEST, RESPONSE, STATE = "SAMLRequest", "SAMLResponse", "RelayState"
 
@@ -27,6 +27,8 @@ class Outgoing:
     binding: str | None
     state: str | None
     key: KeyPair | None
+    #: As the page that posts it calls them.
+    recipient: str = "your identity provider"
 
 
 def send(outgoing: Outgoing) -> ResponseReturnValue:
@@ -37,7 +39,7 @@ def send(outgoing: Outgoing) -> ResponseReturnValue:
     if outgoing.binding == POST:
         let_forms_leave()
         encoded = base64.b64encode(toolkit.sign(message, key) if key else documents.serialize(message)).decode()
-        return page("saml/post.html", action=url, values={name: encoded, **state})
+        return page("saml/post.html", recipient=outgoing.recipient, action=url, values={name: encoded, **state})
     query = urlencode({name: base64.b64encode(zlib.compress(documents.serialize(message), wbits=-15)), **state})
     if key:
         query += "&" + urlencode({"SigAlg": toolkit.RSA_SHA256})
@@ -53,15 +55,18 @@ def parameter(name: str) -> str:
         raise _too_large(request.content_length) from None
 
 
-def receive(name: str) -> Element:
+def receive(name: str, *, posts_may_be_deflated: bool = False) -> Element:
+    """Only a redirect should deflate its message, but some applications do it in a post too."""
     if not (encoded := parameter(name)):
         raise malformed(f"There is no {name} parameter.")
     data = _decode(encoded, name)
-    return documents.parse(data if request.method == "POST" else _inflate(data))
+    if request.method != "POST" or (posts_may_be_deflated and _is_deflated(data)):
+        data = _inflate(data)
+    return documents.parse(data)
 
 
-def check_signed(parties: Parties, message: Element, name: str) -> None:
-    """For logout messages, which carry their signature in the query when they come by redirect."""
+def check_signed(parties: signatures.Trust, message: Element, name: str) -> None:
+    """For requests and logout messages, which carry their signature in the query when they come by redirect."""
     if request.method != "POST" and parameter("Signature"):
         algorithm, signature = parameter("SigAlg"), _decode(parameter("Signature"), "Signature")
         signatures.check_algorithm(parties, algorithm, signatures.RSA_METHODS)
@@ -71,7 +76,7 @@ def check_signed(parties: Parties, message: Element, name: str) -> None:
         return
     signatures.check_placement(message, message)
     if not signatures.is_signed(parties, message):
-        raise Rejected("unsigned", "The logout message isn't signed.", "a signature", "none")
+        raise Rejected("unsigned", "The message isn't signed.", "a signature", "none")
 
 
 def _signed_query(name: str) -> bytes:
@@ -88,6 +93,13 @@ def _decode(encoded: str, name: str) -> bytes:
         return base64.b64decode("".join(encoded.split()), validate=True)
     except ValueError:
         raise malformed(f"{name} is not base64.") from None
+
+
+def _is_deflated(data: bytes) -> bool:
+    inflater = zlib.decompressobj(-15)
+    with suppress(zlib.error):
+        return len(inflater.decompress(data, limits.MIB + 1)) > limits.MIB or inflater.eof
+    return False
 
 
 def _inflate(data: bytes) -> bytes:

@@ -3,8 +3,10 @@
 from flask import Flask
 
 from saml import logout, sign_in
+from saml.provider import routes
 
 
 def register(app: Flask) -> None:
     app.register_blueprint(sign_in.blueprint)
     app.register_blueprint(logout.blueprint)
+    app.register_blueprint(routes.blueprint)

@@ -1,13 +1,13 @@
 """XML signatures, in the one shape that SAML Core §5.4 allows. The shape is checked before anything is run."""
 
 from collections import Counter
+from typing import Protocol
 
 from lxml import etree
 
 from idp.connections.sso_messages import Rejected
 from saml import certificates, toolkit
 from saml.documents import NAMESPACES, Element, find, find_all, malformed, tag, text_of, value_at
-from saml.parties import Parties
 
 _DSIG, _MORE, _XMLENC = NAMESPACES["ds"], "http://www.w3.org/2001/04/xmldsig-more#", NAMESPACES["xenc"]
 _EXCLUSIVE = {"http://www.w3.org/2001/10/xml-exc-c14n#", "http://www.w3.org/2001/10/xml-exc-c14n#WithComments"}
@@ -19,6 +19,21 @@ _DIGESTS = {f"{_XMLENC}sha256", f"{_MORE}sha384", f"{_XMLENC}sha512"}
 _PARTS = [tag(f"ds:{name}") for name in ("SignedInfo", "SignatureValue", "KeyInfo")]
 _SIGNED_PARTS = [tag(f"ds:{name}") for name in ("CanonicalizationMethod", "SignatureMethod", "Reference")]
 _MOST_ELEMENTS, _MOST_PREFIXES = 10_000, 32
+
+
+class _Sender(Protocol):
+    @property
+    def certificates(self) -> list[str]: ...
+
+
+class Trust(Protocol):
+    """Whose signature counts: an identity provider's on a connection, or a service provider's on its requests."""
+
+    @property
+    def provider(self) -> _Sender: ...
+
+    @property
+    def allows_sha1(self) -> bool: ...
 
 
 def wrapped(explanation: str, expected: object = None, received: object = None) -> Rejected:
@@ -35,7 +50,7 @@ def check_placement(root: Element, *signable: Element) -> None:
         raise wrapped("A signature is where none belongs.")
 
 
-def is_signed(parties: Parties, element: Element) -> bool:
+def is_signed(parties: Trust, element: Element) -> bool:
     """False if it has no signature. One that it has must be the provider's, over this very element."""
     signature = find(element, "ds:Signature")
     if signature is None:
@@ -48,7 +63,7 @@ def is_signed(parties: Parties, element: Element) -> bool:
     return True
 
 
-def check_algorithm(parties: Parties, algorithm: str, allowed: set[str]) -> None:
+def check_algorithm(parties: Trust, algorithm: str, allowed: set[str]) -> None:
     if algorithm in _SHA1:
         if not parties.allows_sha1:
             explanation = "It is signed with SHA-1. Have the provider use SHA-256, or set allowSha1."
@@ -57,7 +72,7 @@ def check_algorithm(parties: Parties, algorithm: str, allowed: set[str]) -> None
         raise Rejected("forbidden_algorithm", "The algorithm isn't allowed.", ", ".join(sorted(allowed)), algorithm)
 
 
-def bad_signature(parties: Parties, claimed_certificate: str = "") -> Rejected:
+def bad_signature(parties: Trust, claimed_certificate: str = "") -> Rejected:
     known = [each.fingerprint for each in certificates.read_all(parties.provider.certificates)]
     claimed = certificates.read(claimed_certificate)
     if claimed and claimed.fingerprint not in known:
@@ -96,7 +111,7 @@ def _is_name(value: str) -> bool:
         return False
 
 
-def _check_algorithms(parties: Parties, signature: Element) -> None:
+def _check_algorithms(parties: Trust, signature: Element) -> None:
     transforms = [each.get("Algorithm", "") for each in signature.iter(tag("ds:Transform"))]
     canonical = value_at(signature, "ds:SignedInfo/ds:CanonicalizationMethod", "Algorithm")
     forbidden = [each for each in transforms if each not in _TRANSFORMS] + [canonical] * (canonical not in _EXCLUSIVE)

@@ -1,0 +1,75 @@
+"""Setting an application up, for the API and for pages. Metadata is read, and keys made, outside any transaction."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from idp.access.permissions import Can
+from idp.applications.saml import SamlApplication
+from idp.directory import tree
+from idp.services import saml_applications, saml_keys
+from idp.services.context import Context
+from idp.web import current
+from saml import certificates
+from saml.administration import Changing
+from saml.certificates import Certificate
+from saml.provider import descriptors, keys
+from saml.provider.addresses import Addresses
+
+
+@dataclass(frozen=True)
+class Overview:
+    application: SamlApplication
+    idp: Addresses
+    launch_url: str
+    certificates: list[Certificate]
+    warnings: list[str]
+
+    @property
+    def acs_url(self) -> str:
+        return self.application.acs_urls[0]
+
+
+def create(fields: dict[str, Any], changing: Changing = current.changing) -> SamlApplication:
+    """`fields` are those of `NewSamlApplication`. Here and in `update`, `metadata_xml` may also be a file's bytes."""
+    with current.reading() as ctx:
+        ctx.authority.require(Can.WRITE_CLIENTS, ctx.authority.root)
+        has_keys = saml_keys.exist(ctx)
+    settings, first_keys = _settings(fields), [] if has_keys else keys.generate_two()
+    with changing() as change:
+        saml_keys.keep_first(change, first_keys)
+        return saml_applications.create(change, **settings)
+
+
+def update(application_id: str, fields: dict[str, Any], changing: Changing = current.changing) -> SamlApplication:
+    with current.reading() as ctx:
+        saml_applications.get(ctx, application_id, Can.WRITE_CLIENTS)
+    settings = _settings(fields)
+    with changing() as change:
+        return saml_applications.update(change, application_id, **settings)
+
+
+def describe(ctx: Context, application: SamlApplication) -> Overview:
+    addresses, theirs = Addresses(ctx.issuer), certificates.read_all(application.certificates)
+    warnings = list(_warnings(ctx, application))
+    return Overview(application, addresses, addresses.launch_url(application.id), theirs, warnings)
+
+
+def _settings(fields: dict[str, Any]) -> dict[str, Any]:
+    given = {name: value for name, value in fields.items() if name != "metadata_xml"}
+    if "metadata_xml" not in fields:
+        return given
+    described = descriptors.read(fields["metadata_xml"], given.pop("entity_id", None))
+    return described | given
+
+
+def _warnings(ctx: Context, application: SamlApplication) -> Iterator[str]:
+    if application.required_role_id and application.required_role_id not in ctx.rules.roles:
+        yield "The role that it requires has been deleted, so nobody can sign in. Choose another."
+    context_id = application.context_id
+    if context_id not in (None, ctx.tenant.id) and context_id not in tree.load(ctx.uow, [context_id or ""]):
+        yield "The organization that it is for has been deleted, so nobody can sign in. Choose another."
+    for url in application.unusable_acs_urls:
+        yield f"The ACS URL '{url}' in its metadata was left out. One must use https, unless it is loopback."
+    if application.allow_sha1:
+        yield "Requests that are signed with SHA-1 are accepted. Have the application use SHA-256."
