@@ -66,10 +66,6 @@ def own_factor_may_help(ctx: Context, application: SamlApplication, visitor: Vis
     return is_fenced and signing_in.may_step_up(ctx, visitor.sign_in)
 
 
-def no_access(application: SamlApplication) -> Forbidden:
-    return Forbidden(f"You don't have access to {application.name}. Ask your admin for it.", code="no_access")
-
-
 def statement(ctx: Context, waiting: Waiting, visitor: Visitor, admission: Admission) -> Statement:
     application, claims, sign_in = waiting.application, admission.claims, visitor.sign_in
     values = {key: _as_values(claims.get(claim)) for key, claim in saml.CLAIMS.items()}

@@ -91,7 +91,9 @@ def _where(ctx: Context, waiting: Waiting, visitor: Visitor, ticket: str) -> Adm
         return found[0]
     if saml_sign_ins.own_factor_may_help(ctx, application, visitor, named):
         raise _PageNeeded(lambda: browser.to_step_up(_way_back(ticket)))
-    raise saml_sign_ins.no_access(application)
+    raise Forbidden(
+        "It needs a role or a membership that this account lacks. Ask your admin for access.", code="no_access"
+    )
 
 
 def _check_subject(waiting: Waiting, visitor: Visitor, said: Statement, ticket: str) -> None:

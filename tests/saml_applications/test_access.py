@@ -22,7 +22,7 @@ def test_a_required_role_is_judged_at_each_sign_in(shared, wiki):
     role, browser = shared.role("page:read"), signed_in(shared, shared.role("page:read"))
     wiki.change(requiredRoleId=role)
     page = wiki.start(browser)
-    assert (is_refused(page), "You don't have access to Wiki" in page.text) == (True, True)
+    assert (is_refused(page), "You can't use Wiki" in page.text) == (True, True)
     assert wiki.refusals() == [{"reason": "no_access"}]
 
     shared.assign(browser.person.id, role, shared.scope("environment", wiki.id[-12:]))

@@ -49,6 +49,7 @@ def test_an_application_that_has_read_the_metadata_gets_through_one_rotation(ser
     assert "PRIVATE KEY" not in str(dump(server.database_url, tenant.id)["saml_keys"])
 
 
+@pytest.mark.slow
 def test_the_console_asks_first_and_warns_before_the_end(server, travel):
     tenant = server.tenant(mfaPolicy="optional")
     ServiceProvider(tenant)

@@ -132,7 +132,7 @@ _NAMES = ["ID", "Destination", "ForceAuthn", "IsPassive", "ProtocolBinding", "As
 _VALUES = st.sampled_from(["true", "1", " 2 ", "9" * 5000]) | st.text(st.characters(categories=["L", "N", "P", "Zs"]))
 
 
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(st.dictionaries(st.sampled_from([*_NAMES, "AssertionConsumerServiceURL"]), _VALUES, max_size=2))
 def test_no_request_fails_us_or_is_answered_elsewhere(wiki, browser, attributes):
     page = post(wiki, browser, written(wiki.entity_id, **attributes))

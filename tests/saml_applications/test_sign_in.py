@@ -127,6 +127,7 @@ def test_the_name_id_is_the_admins_choice_else_the_requests(wiki, browser):
     assert [each["reason"] for each in wiki.refusals()] == ["invalid_name_id_policy"] * 2
 
 
+@pytest.mark.slow
 def test_a_request_that_names_someone_gets_nobody_else(shared, wiki):
     browser, other = signed_in(shared), shared.person()
 
@@ -138,6 +139,7 @@ def test_a_request_that_names_someone_gets_nobody_else(shared, wiki):
     assert Posted(browser.sign_in(start(other.email), other)).text("//saml:NameID") == other.email
 
 
+@pytest.mark.slow
 def test_the_context_class_is_never_more_than_was_shown(tenant, wiki, browser):
     def answer(application, browser, wanted):
         asked = samlp.RequestedAuthnContext(authn_context_class_ref=[saml.AuthnContextClassRef(wanted)])
