@@ -11,10 +11,10 @@ from idp.services import saml_applications, saml_keys
 from idp.services.context import Context
 from idp.web import current
 from saml import certificates
-from saml.administration import Changing
 from saml.certificates import Certificate
 from saml.provider import descriptors, keys
 from saml.provider.addresses import Addresses
+from saml.provider.keys import Changing
 
 
 @dataclass(frozen=True)

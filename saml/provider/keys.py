@@ -14,6 +14,8 @@ from idp.services.transactions import changing, reading
 from idp.tenants.registry import Tenant
 from saml import certificates
 
+Changing = Callable[[], AbstractContextManager[Change]]
+
 
 def generate_two() -> list[KeyPair]:
     """A current key and the next."""
@@ -36,7 +38,7 @@ def rotate(
     caller: Caller,
     *,
     revoke: bool,
-    within: Callable[[], AbstractContextManager[Change]] | None = None,
+    within: Changing | None = None,
 ) -> SamlKey:
     """Returns the key that signs from now on. `within` opens the change, if that may be a dry run."""
     with reading(runtime, tenant, caller) as ctx:
