@@ -1,7 +1,5 @@
 """Setting a SAML connection up, for the API and for pages. Metadata is read, and keys made, outside any transaction."""
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager
 from dataclasses import asdict
 from datetime import datetime
 from typing import Any
@@ -12,33 +10,31 @@ from idp.core import capacity, clock, outbound
 from idp.core.errors import Invalid
 from idp.services import connection_keys, connections
 from idp.services.connections import Metadata
-from idp.services.context import Change
 from idp.services.runtime import Runtime
 from idp.web import current
+from idp.web.sso import Changing
 from saml import certificates, metadata
 from saml.parties import DEFAULT_OPTIONS, Provider
 
-Changing = Callable[[], AbstractContextManager[Change]]
 
-
-def create(fields: dict[str, Any], changing: Changing = current.changing) -> Connection:
+def create(fields: dict[str, Any], changing: Changing) -> Connection:
     """`fields` are those of `inputs.connections.NewConnection`."""
     with current.reading() as ctx:
         connections.home_for_new(ctx, fields.get("organization_id"))
-    settings, key = _settings(fields, None), certificates.generate()
+    settings, key = settings_of(fields, None), certificates.generate()
     with changing() as change:
         connection = connections.create(change, **settings)
         connection_keys.store(change, connection, key)
     return connection
 
 
-def update(connection_id: str, fields: dict[str, Any], changing: Changing = current.changing) -> Connection:
+def update(connection_id: str, fields: dict[str, Any], changing: Changing) -> Connection:
     """`metadata_xml` may also be a file's bytes."""
     with current.reading() as ctx:
         connection = connections.get(ctx, connection_id, Can.WRITE_SETTINGS)
         if fields.get("metadata_url") or fields.get("metadata_xml"):
             connections.check_may_rewire(ctx, connection)
-    settings = _settings(fields, connection)
+    settings = settings_of(fields, connection)
     with changing() as change:
         return connections.update(change, connection_id, **settings)
 
@@ -47,21 +43,18 @@ def fetch_again(runtime: Runtime, connection: Connection) -> Metadata:
     return _fetch(runtime, connection.metadata_url or "", (connection.provider or {}).get("issuer"))
 
 
-def _settings(fields: dict[str, Any], connection: Connection | None) -> dict[str, Any]:
+def settings_of(fields: dict[str, Any], connection: Connection | None) -> dict[str, Any]:
     settings = dict(fields)
-    options = {name: settings.pop(name) for name in DEFAULT_OPTIONS if name in settings}
-    stored = connection.options if connection else {}
-    entity_id = (stored | options).get("entity_id")
+    entity_id = fields.get("entity_id", connection.options.get("entity_id") if connection else None)
     document, url = settings.pop("metadata_xml", None), settings.get("metadata_url")
     known = connection.provider["issuer"] if connection and connection.provider else None
     if document is not None:
         settings |= {"metadata": _kept(metadata.read(document, entity_id)), "metadata_url": None}
     elif url:
         settings["metadata"] = _fetch(current.runtime(), url, entity_id)
-    elif known and options.get("entity_id") not in (None, known):
+    elif known and fields.get("entity_id") not in (None, known):
         raise Invalid("To change to another provider, send metadataXml or metadataUrl too.", field="entityId")
-    in_effect = DEFAULT_OPTIONS | stored
-    return settings | {"options": {name: value for name, value in options.items() if value != in_effect[name]}}
+    return connections.with_options(settings, DEFAULT_OPTIONS, connection)
 
 
 def _fetch(runtime: Runtime, url: str, entity_id: str | None) -> Metadata:
@@ -71,8 +64,7 @@ def _fetch(runtime: Runtime, url: str, entity_id: str | None) -> Metadata:
     except outbound.OutboundError as error:
         raise _unusable(str(error)) from None
     if answer.status != 200:
-        hint = " Redirects aren't followed, so give the final URL." if 300 <= answer.status < 400 else ""
-        raise _unusable(f"It answered with status {answer.status}.{hint}")
+        raise _unusable(answer.complaint)
     provider = metadata.read(answer.body, entity_id)
     if provider.valid_until and datetime.fromisoformat(provider.valid_until) <= clock.now():
         raise _unusable(f"Its validUntil, {provider.valid_until}, has passed.")

@@ -1,9 +1,8 @@
 """Reads who an assertion is about. The names that the common providers use need no mapping."""
 
-import unicodedata
 from collections import defaultdict
 
-from idp.connections.sso_messages import LONGEST_SUBJECT, Identity, Rejected
+from idp.connections.sso_messages import Identity, Rejected, as_name, check_subject_length, first_mailbox
 from idp.core.text import fold, is_address
 from saml import encryption
 from saml.documents import Element, find, find_all, moment, text_of, value_at
@@ -37,7 +36,6 @@ _MFA_METHODS = {
     "mfa",
 }
 _TRANSIENT = "urn:oasis:names:tc:SAML:2.0:nameid-format:transient"
-_LONGEST_NAME = 200
 
 
 class _Values:
@@ -57,7 +55,7 @@ class _Values:
         return self.named(self._mapping[field]) if field in self._mapping else self.named(*_USUAL_NAMES[field])
 
     def label(self, field: str) -> str | None:
-        return next((_one_line(value) for value in self.of(field)), None) or None
+        return next(map(as_name, self.of(field)), None)
 
 
 def identity(parties: Parties, assertion: Element) -> Identity:
@@ -71,8 +69,8 @@ def identity(parties: Parties, assertion: Element) -> Identity:
     checked_at = moment(find(assertion, "saml:AuthnStatement"), "AuthnInstant")
     return Identity(
         subject=_subject(values, is_transient, parties.connection.attribute_mapping.get("subject"), assertion),
-        email=next((unicodedata.normalize("NFC", each) for each in values.of("email") if _is_mailbox(each)), None),
-        name=values.label("name") or _one_line(f"{given or ''} {family or ''}") or None,
+        email=first_mailbox(values.of("email")),
+        name=values.label("name") or as_name(f"{given or ''} {family or ''}"),
         given_name=given,
         family_name=family,
         groups=list(dict.fromkeys(values.of("groups"))),
@@ -110,16 +108,5 @@ def _subject(values: _Values, is_transient: bool, mapped: str | None, assertion:
     if subject is None:
         explanation = "It lacks the value that says who this is."
         raise Rejected("no_subject", explanation, mapped or NAME_ID, ", ".join(names_in(assertion)) or "none")
-    if len(subject) > LONGEST_SUBJECT:
-        raise Rejected("no_subject", "The subject is too long.", f"at most {LONGEST_SUBJECT} characters", subject)
+    check_subject_length(subject)
     return comparable(subject)
-
-
-def _is_mailbox(value: str) -> bool:
-    """An Entra guest's name looks like an address, but no mail arrives there."""
-    return is_address(value) and "#ext#" not in value.lower()
-
-
-def _one_line(value: str) -> str:
-    words = unicodedata.normalize("NFC", value).split()
-    return "".join(each for each in " ".join(words) if unicodedata.category(each) != "Cc")[:_LONGEST_NAME]

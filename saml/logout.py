@@ -3,16 +3,15 @@
 from contextlib import suppress
 from datetime import timedelta
 
-from flask import Blueprint, redirect, request, url_for
+from flask import Blueprint, redirect, url_for
 from flask.typing import ResponseReturnValue
 
 from idp.connections.sso import LOGOUT
 from idp.connections.sso_messages import Rejected
 from idp.core import clock
-from idp.services import connection_log, connections, sso_logout, sso_steps
-from idp.services.callers import Caller
-from idp.services.sso_steps import Stage, Trip
-from idp.web import current
+from idp.services import connection_log, sso_steps, sso_times
+from idp.services.sso_steps import Stage
+from idp.web import current, sso
 from idp.web.pages import page
 from saml import attributes, bindings, endpoints, messages, responses
 from saml.bindings import REQUEST, RESPONSE, STATE
@@ -29,19 +28,17 @@ _REQUEST_LIFETIME = timedelta(minutes=10)
 def tell_provider(connection_id: str) -> ResponseReturnValue:
     """The sign-in here has ended already."""
     parties = endpoints.load(connection_id)
-    with current.recording() as ctx:
-        due = sso_steps.take(ctx, parties.connection, request.args.get("ticket", ""), Stage.LOGOUT_DUE)
-        if due is None or parties.provider.logout_url is None:
-            return redirect((due and due.destination) or url_for("logout.start"), 303)
-        request_id = sso_steps.add(ctx, parties.connection, Stage.LOGOUT_ASKED, Trip(None, due.destination))
-    return bindings.send(messages.logout_request(parties, request_id, due.carried or {}, ctx.now))
+    return sso.tell_provider(
+        parties.connection,
+        lambda request_id, session: bindings.send(messages.logout_request(parties, request_id, session, clock.now())),
+    )
 
 
 @blueprint.route("/slo", methods=["GET", "POST"])
 @endpoints.open_to_browsers
 def receive(connection_id: str) -> ResponseReturnValue:
     parties = endpoints.load(connection_id)
-    with endpoints.logging_refusals(parties.connection, LOGOUT):
+    with sso.logging_refusals(parties.connection, LOGOUT):
         return _come_back(parties) if bindings.parameter(RESPONSE) else _obey(parties)
 
 
@@ -51,12 +48,10 @@ def _obey(parties: Parties) -> ResponseReturnValue:
     if not (issued_at and name and message.get("ID")):
         raise malformed("A logout request needs an ID, an IssueInstant and a NameID.")
     end = min(filter(None, (issued_at + _REQUEST_LIFETIME, moment(message, "NotOnOrAfter"))))
-    responses.check_window(issued_at, end, now)
+    sso_times.check_window(issued_at, end, now)
     sessions = {text_of(each) for each in find_all(message, "samlp:SessionIndex")}
-    current.act_as(Caller(connections.party(parties.connection), current.origin()), current.tenant())
-    with current.changing() as ctx:
-        sso_steps.spend_message(ctx, parties.connection, message.attrib["ID"], end + sso_steps.CLOCK_SKEW)
-        sso_logout.end_sessions(ctx, parties.connection, attributes.comparable(name), sessions)
+    usable_until = end + sso_times.CLOCK_SKEW
+    sso.obey_logout(parties.connection, message.attrib["ID"], usable_until, attributes.comparable(name), sessions)
     if parties.provider.logout_response_url is None:
         return page("oidc/signed_out.html")
     return bindings.send(messages.logout_response(parties, message.attrib["ID"], bindings.parameter(STATE), now))
@@ -67,7 +62,7 @@ def _come_back(parties: Parties) -> ResponseReturnValue:
     request_id = bindings.parameter(STATE) or bindings.receive(RESPONSE).get("InResponseTo")
     with current.recording() as ctx:
         asked = sso_steps.take_request(ctx, parties.connection, request_id, Stage.LOGOUT_ASKED)
-    with suppress(Rejected), endpoints.logging_refusals(parties.connection, LOGOUT):
+    with suppress(Rejected), sso.logging_refusals(parties.connection, LOGOUT):
         message = _verified(parties, RESPONSE, "samlp:LogoutResponse")
         if message.get("InResponseTo") != request_id:
             raise Rejected("wrong_request", "It answers another request.", request_id, message.get("InResponseTo"))

@@ -41,7 +41,7 @@ class Parties:
     @cached_property
     def provider(self) -> Provider:
         if self.connection.provider is None:
-            raise sso_steps.no_metadata()
+            raise sso_steps.incomplete(self.connection)
         return Provider(**self.connection.provider)
 
     @property

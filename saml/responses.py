@@ -3,9 +3,9 @@
 from datetime import datetime
 
 from idp.connections.sso_messages import Answer, Check, Rejected
-from idp.services.sso_steps import CLOCK_SKEW
+from idp.services.sso_times import CLOCK_SKEW, check_window, expired
 from saml import attributes, encryption, signatures, toolkit
-from saml.documents import SUCCESS, Element, find, find_all, malformed, moment, stamp, tag, text_of, value_at
+from saml.documents import SUCCESS, Element, find, find_all, malformed, moment, tag, text_of, value_at
 from saml.parties import Parties
 
 _BEARER = "urn:oasis:names:tc:SAML:2.0:cm:bearer"
@@ -51,20 +51,6 @@ def check_issuer(parties: Parties, element: Element) -> None:
 def check_destination(message: Element, own_url: str) -> None:
     if message.get("Destination") != own_url:
         raise Rejected("wrong_destination", "It was meant for another URL.", own_url, message.get("Destination"))
-
-
-def check_window(start: datetime | None, end: datetime | None, now: datetime) -> None:
-    if start and start > now + CLOCK_SKEW:
-        explanation = "It isn't valid yet. Check both clocks."
-        raise Rejected("not_yet_valid", explanation, f"a start before {stamp(now)}", stamp(start))
-    if end and end <= now - CLOCK_SKEW:
-        raise _expired(end, now)
-
-
-def _expired(end: datetime, now: datetime) -> Rejected:
-    return Rejected(
-        "expired", "It has expired. If it is new, check both clocks.", f"an end after {stamp(now)}", stamp(end)
-    )
 
 
 def _verified_assertion(parties: Parties, response: Element) -> tuple[Element, bool, Element | None]:
@@ -118,7 +104,7 @@ def _check_times(assertion: Element, confirmation: Element, now: datetime) -> da
         check_window(moment(limited, "NotBefore"), moment(limited, "NotOnOrAfter"), now)
     session_end = moment(find(assertion, "saml:AuthnStatement"), "SessionNotOnOrAfter")
     if (earliest := min(end, session_end or end)) <= now:  # the library allows these two no skew
-        raise _expired(earliest, now)
+        raise expired(earliest, now)
     return end + CLOCK_SKEW
 
 

@@ -12,6 +12,7 @@ from idp.core.config import Config, load_config
 from idp.oidc import setup as oidc
 from idp.services import operators
 from idp.services.runtime import Runtime, open_runtime
+from idp.upstream import setup as upstream
 from idp.web.setup import create_base_app
 
 
@@ -28,8 +29,7 @@ def create_app(runtime: Runtime | None = None) -> Flask:
         runtime = start(load_config())
         runtime.database.close()  # a server may fork next, and connections must not be shared
     app = create_base_app(runtime)
-    for register in (account.register, oidc.register, scim.setup.register, saml.setup.register, api.register):
-        register(app)
-    console.register(app)
+    for adapter in (account, oidc, upstream, scim.setup, saml.setup, api, console):
+        adapter.register(app)
     app.register_blueprint(health.blueprint)
     return app

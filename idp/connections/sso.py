@@ -7,12 +7,14 @@ from sqlalchemy import JSON, Index, UniqueConstraint
 from sqlalchemy.orm import Mapped, mapped_column
 
 from idp.directory.models import ExternalIdentity
-from idp.storage.base import Entity, Expiring, Id, IdKey, TextKey, refers
+from idp.storage.base import Entity, Expiring, Id, IdKey, TenantOwned, TextKey, refers
 
-SAML = "saml"
+SAML, OIDC = TYPES = ("saml", "oidc")
 DRAFT, ACTIVE = "draft", "active"
 #: Whose second factor counts: the provider's when it says that it asked for one, the provider's always, or only ours.
 MFA_IF_ASSERTED, MFA_TRUSTED, MFA_LOCAL = MFA_SETTINGS = ("assertion", "trust", "local")
+#: How we show an OpenID provider our client secret.
+SECRET_BASIC, SECRET_POST = SECRET_METHODS = ("client_secret_basic", "client_secret_post")
 SIGN_IN, TEST, LOGOUT = "sign_in", "test", "logout"
 
 
@@ -47,13 +49,27 @@ class Connection(Entity):
     refreshed_at: Mapped[datetime | None]
     refresh_error: Mapped[str | None]
 
+    #: What an OpenID provider knows us by.
+    client_id: Mapped[str | None]
+    sealed_client_secret: Mapped[str | None]
+
     @property
     def organization_id(self) -> str | None:
         return None if self.home_id == self.tenant_id else self.home_id
 
     @property
+    def is_complete(self) -> bool:
+        has_client = self.client_id is not None and self.sealed_client_secret is not None
+        return self.provider is not None and (self.type != OIDC or has_client)
+
+    @property
+    def needs(self) -> str:
+        """What makes it complete, in an admin's words."""
+        return "its provider's issuer, client id and client secret" if self.type == OIDC else "its provider's metadata"
+
+    @property
     def is_live(self) -> bool:
-        return self.status == ACTIVE and self.provider is not None
+        return self.status == ACTIVE and self.is_complete
 
     @property
     def path(self) -> str:
@@ -62,6 +78,11 @@ class Connection(Entity):
 
     def lapse_after(self, signed_in_at: datetime) -> datetime:
         return signed_in_at + timedelta(seconds=self.max_age)
+
+
+_HAS_CLIENT = Connection.client_id.is_not(None) & Connection.sealed_client_secret.is_not(None)
+#: `Connection.is_live`, for queries.
+LIVE = (Connection.status == ACTIVE) & Connection.provider.is_not(None) & ((Connection.type != OIDC) | _HAS_CLIENT)
 
 
 class ConnectionKey(Entity):
@@ -86,6 +107,20 @@ class ConnectionUser(ExternalIdentity):
     source_id: Mapped[IdKey] = mapped_column(sort_order=-2)
     subject: Mapped[TextKey]
     signed_in_at: Mapped[datetime]
+
+
+class DoubtedAddress(TenantOwned):
+    """The account was made with an address that its provider hadn't verified, so anyone may have typed it.
+
+    Nobody else meets the account by that address, and verifying its domain doesn't claim it. It outlives the link.
+    """
+
+    __tablename__ = "doubted_addresses"
+    __table_args__ = (refers("user_id", "users"),)
+
+    user_id: Mapped[IdKey]
+    #: The row is void once the account has another address.
+    email_key: Mapped[str]
 
 
 class SsoStep(Expiring):

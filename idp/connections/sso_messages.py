@@ -1,12 +1,16 @@
 """What a protocol's adapter makes of a provider's message: who it says this is, or why it is refused."""
 
+import unicodedata
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
 from idp.core.errors import Refusal
+from idp.core.text import is_address
 
 LONGEST_SUBJECT = 512
+_LONGEST_NAME = 200
 
 
 class Rejected(Refusal):
@@ -29,6 +33,8 @@ class Identity:
 
     subject: str
     email: str | None = None
+    #: The provider says that it hasn't verified the address.
+    email_doubted: bool = False
     name: str | None = None
     given_name: str | None = None
     family_name: str | None = None
@@ -63,3 +69,19 @@ class Answer:
     identity: Identity
     #: For the report of a test.
     checks: list[Check]
+
+
+def first_mailbox(values: Iterable[str]) -> str | None:
+    """An Entra guest's name looks like an address, but no mail arrives there."""
+    found = (each for each in values if is_address(each) and "#ext#" not in each.lower())
+    return next((unicodedata.normalize("NFC", each) for each in found), None)
+
+
+def as_name(value: str) -> str | None:
+    words = unicodedata.normalize("NFC", value).split()
+    return "".join(each for each in " ".join(words) if unicodedata.category(each) != "Cc")[:_LONGEST_NAME] or None
+
+
+def check_subject_length(subject: str) -> None:
+    if len(subject) > LONGEST_SUBJECT:
+        raise Rejected("no_subject", "The subject is too long.", f"at most {LONGEST_SUBJECT} characters", subject)

@@ -1,9 +1,10 @@
-"""The providers that have set-up steps of their own, and the form that takes a provider's metadata."""
+"""The providers that have set-up steps of their own, and the forms that take a provider's metadata or client."""
 
 from typing import Any
 
 from flask import request
 
+from idp.connections.sso import SAML
 from idp.core.errors import Invalid
 from idp.inputs.connections import ConnectionChanges
 from idp.web import forms
@@ -22,6 +23,10 @@ def chosen(among: dict[str, str], name: str = "") -> str:
     return asked if asked in among else next((key for key in among if key in name.lower()), OTHER)
 
 
+def chosen_protocol() -> str:
+    return request.form.get("type", SAML)
+
+
 def name_for(among: dict[str, str], otherwise: str) -> str:
     vendor = chosen(among)
     return otherwise if vendor == OTHER else among[vendor]
@@ -31,6 +36,11 @@ def make_room_for_metadata(endpoint: str | None, _values: object) -> None:
     """A URL preprocessor, since the guard reads the form before any of a blueprint's other hooks run."""
     if endpoint and endpoint.endswith(".set_metadata"):
         request.max_content_length = request.max_form_memory_size = metadata.LIMIT
+
+
+def read_client() -> dict[str, Any]:
+    """The secret is never shown, so a blank one means that it stays."""
+    return forms.read(ConnectionChanges, only=("issuer", "clientId", "clientSecret"), unless_blank=["clientSecret"])
 
 
 def read_metadata() -> dict[str, Any]:

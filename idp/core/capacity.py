@@ -5,7 +5,9 @@ threads set aside for it, and refuses at once when they are taken.
 """
 
 import threading
-from collections import deque
+from collections import Counter, deque
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from idp.core.errors import Throttled
 
@@ -79,10 +81,45 @@ class Room:
             self._places.release()
 
 
+class Shares:
+    """Threads for requests that wait for many parties' servers. One party that hangs can take only its share."""
+
+    def __init__(self, what: str, *, threads: int, each: int) -> None:
+        self.threads, self.each = threads, each
+        self._what = what
+        self._taken = Counter[str]()
+        self._lock = threading.Lock()
+
+    @contextmanager
+    def place(self, party: str) -> Iterator[None]:
+        """Refuses at once or not at all. The request keeps its turn, and gives it away with `waiting`."""
+        with self._lock:
+            if self._taken[party] >= self.each or self._taken.total() >= self.threads:
+                raise Busy(self._what)
+            self._taken[party] += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._taken -= Counter([party])
+
+
+@contextmanager
+def waiting() -> Iterator[None]:
+    """Lets another request run meanwhile. Only for one that has a thread set aside, in a room or as a share."""
+    had_turn = REQUESTS.give_back()
+    try:
+        yield
+    finally:
+        if had_turn:
+            REQUESTS.take()
+
+
 #: More would only compete for the interpreter, and each takes a connection to the database.
 REQUESTS = Turns(8)
 #: A hash takes a core and 19 MiB.
 HASHING = Room("password checks", at_once=2, waiting=30)
 CALLING_OUT = Room("calls to other servers", at_once=8, waiting=8)
+AT_PROVIDERS = Shares("sign-ins", threads=24, each=12)
 
-THREADS = REQUESTS.count + HASHING.threads + CALLING_OUT.threads
+THREADS = REQUESTS.count + HASHING.threads + CALLING_OUT.threads + AT_PROVIDERS.threads

@@ -32,10 +32,27 @@ class Answer:
     status: int
     body: bytes
 
+    @property
+    def complaint(self) -> str:
+        """For a status that isn't the one that was wanted."""
+        hint = " Redirects aren't followed, so give the final URL." if 300 <= self.status < 400 else ""
+        return f"It answered with status {self.status}.{hint}"
+
 
 def is_allowed(address: Address, allowed: Iterable[Network]) -> bool:
     """Public addresses, and the ranges in ROLECALL_OUTBOUND_ALLOW."""
     return any(address in network for network in allowed) or _is_public(address)
+
+
+def is_secure(url: str) -> bool:
+    """True for https, and for http that stays on this machine."""
+    try:
+        parts = urlsplit(url)
+    except ValueError:
+        return False
+    address = parse_address(parts.hostname or "")
+    is_loopback = parts.hostname == "localhost" or (address is not None and address.is_loopback)
+    return bool(parts.hostname) and parts.scheme in (("https", "http") if is_loopback else ("https",))
 
 
 def refusal_of(host: str) -> str:

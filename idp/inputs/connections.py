@@ -1,29 +1,46 @@
 """SSO connections."""
 
 from typing import Any
-from urllib.parse import urlsplit
 
 import marshmallow as ma
-from marshmallow import fields
+from marshmallow import fields, validate
 
-from idp.connections.sso import ACTIVE, DRAFT, MFA_SETTINGS, SAML
-from idp.core.networks import parse_address
+from idp.connections.sso import ACTIVE, DRAFT, MFA_SETTINGS, OIDC, SAML, SECRET_METHODS, TYPES
+from idp.core import outbound
+from idp.core.errors import Invalid
+from idp.core.text import camel_case
 from idp.inputs.base import Input
-from idp.inputs.fields import Flag, Reference, Text, choice, whole_number
+from idp.inputs.fields import Flag, Reference, Shaped, Text, choice, whole_number
 
 _YEAR = 366 * 24 * 3600
+_ONLY_FOR = {
+    SAML: ("metadata_xml", "entity_id", "allow_idp_initiated", "sign_requests", "allow_sha1"),
+    OIDC: ("issuer", "client_id", "client_secret", "scopes", "token_endpoint_auth_method", "use_userinfo"),
+}
 
 
 def _is_secure(url: str) -> None:
     """Whoever can change the metadata on its way can sign in as anyone."""
-    try:
-        parts = urlsplit(url)
-    except ValueError:
-        raise ma.ValidationError("This is not a URL.") from None
-    address = parse_address(parts.hostname or "")
-    is_loopback = parts.hostname == "localhost" or (address is not None and address.is_loopback)
-    if not parts.hostname or parts.scheme not in (("https", "http") if is_loopback else ("https",)):
+    if not outbound.is_secure(url):
         raise ma.ValidationError("Use a URL that starts with https://.")
+
+
+class _Scopes(fields.List[str]):
+    """A list, or as OAuth writes them, one string with spaces between them."""
+
+    def __init__(self, **options: Any) -> None:
+        scope = Shaped(r"[!#-\[\]-~]+", "A scope is ASCII, without quotes or backslashes.", 200)
+        super().__init__(scope, validate=validate.Length(max=50), **options)
+
+    def _deserialize(self, value: Any, *args: Any, **kwargs: Any) -> list[Any]:
+        given = [value] if isinstance(value, str) else value
+        if isinstance(given, list) and all(isinstance(each, str) for each in given):
+            given = list(dict.fromkeys(" ".join(given).split()))
+        return super()._deserialize(given, *args, **kwargs)
+
+
+def _credential(**options: Any) -> Shaped:
+    return Shaped("[ -~]+", "Use only ASCII characters. Copy it from the provider again.", 2000, **options)
 
 
 def _attribute(data_key: str) -> Text:
@@ -31,7 +48,7 @@ def _attribute(data_key: str) -> Text:
 
 
 class AttributeMapping(Input):
-    """The provider's attribute for each. One that is left out is found under the usual names."""
+    """The provider's attribute or claim for each. One that is left out is found under the usual names."""
 
     subject = _attribute("subject")
     email = _attribute("email")
@@ -68,6 +85,12 @@ class ConnectionChanges(Input):
     single_logout = Flag()
     sign_requests = Flag()
     allow_sha1 = Flag()
+    issuer = Text(2000, validate=_is_secure, metadata={"description": "An OpenID provider's issuer URL."})
+    client_id = _credential()
+    client_secret = _credential(metadata={"description": "It is never shown again.", "format": "password"})
+    scopes = _Scopes(metadata={"description": "With none, they are chosen from what the provider offers."})
+    token_endpoint_auth_method = choice(SECRET_METHODS, allow_none=True)
+    use_userinfo = Flag()
 
     @ma.validates_schema
     def _has_one_source(self, data: dict[str, Any], **_: object) -> None:
@@ -76,6 +99,18 @@ class ConnectionChanges(Input):
 
 
 class NewConnection(ConnectionChanges):
-    type = choice((SAML,), required=True)
+    type = choice(TYPES, required=True)
     name = Text(required=True)
     organization_id = Reference(allow_none=True)
+
+
+def check_fit(type: str, given: dict[str, Any]) -> None:
+    """Refuses the fields of another protocol than the connection's."""
+    errors = {
+        camel_case(name): [f"This is only for connections of type {other}, and this one is {type}."]
+        for other, names in _ONLY_FOR.items()
+        for name in names
+        if other != type and name in given
+    }
+    if errors:
+        raise Invalid.of_fields(errors)

@@ -24,12 +24,14 @@ class Terms:
     max_age: int
     #: A subject means something only to one provider, and in one attribute.
     namespace: tuple[str | None, str | None]
+    client_id: str | None
 
     @classmethod
     def of(cls, connection: Connection) -> Self:
         namespace = ((connection.provider or {}).get("issuer"), connection.attribute_mapping.get("subject"))
         live, strictness = connection.is_live, _BY_STRICTNESS.index(connection.mfa)
-        return cls(live, live and connection.enforced, connection.trusted, strictness, connection.max_age, namespace)
+        closes = live and connection.enforced
+        return cls(live, closes, connection.trusted, strictness, connection.max_age, namespace, connection.client_id)
 
 
 def follow(ctx: Change, connection: Connection, before: Terms | None) -> None:
@@ -43,11 +45,10 @@ def follow(ctx: Change, connection: Connection, before: Terms | None) -> None:
         _limit_keys(ctx, connection)
     if (after.max_age, after.closes_passwords) != (before.max_age, before.closes_passwords):
         sso_lapses.recount(ctx, connection)
-    if after.namespace != before.namespace:
+    renamed = after.namespace != before.namespace or (after.client_id != before.client_id and _is_pairwise(connection))
+    if renamed:
         ctx.uow.delete(ConnectionUser, ConnectionUser.source_id == connection.id)
-    if before.is_live and (
-        not after.is_live or lost_trust or after.strictness > before.strictness or after.namespace != before.namespace
-    ):
+    if before.is_live and (not after.is_live or lost_trust or after.strictness > before.strictness or renamed):
         _end_sign_ins(ctx, connection, "connection_changed")
 
 
@@ -75,6 +76,12 @@ def end_password_sign_ins(ctx: Change, connection: Connection, user_id: str | No
     ids = [user.id for user in signed_in if sso_routing.is_enforced_on(ctx, connection, user)]
     ctx.uow.delete(PendingSignIn, among(PendingSignIn.user_id, ids), PendingSignIn.connection_id.is_(None))
     sign_outs.end(ctx, among(SignIn.user_id, ids) & SignIn.connection_id.is_(None), "sso_enforced")
+
+
+def _is_pairwise(connection: Connection) -> bool:
+    """Such a provider gives a person another subject for each client (OpenID Connect Core §8)."""
+    is_offered = bool((connection.provider or {}).get("has_pairwise_subjects"))
+    return is_offered and connection.attribute_mapping.get("subject", "sub") == "sub"
 
 
 def _end_sign_ins(ctx: Change, connection: Connection, reason: str) -> None:

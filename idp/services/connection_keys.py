@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from sqlalchemy import select
 
 from idp.access.permissions import Can
-from idp.connections.sso import Connection, ConnectionKey
+from idp.connections.sso import SAML, Connection, ConnectionKey
 from idp.core.errors import Conflict, missing
 from idp.core.ids import new_id
 from idp.events.types import Event
@@ -38,6 +38,8 @@ def opened(ctx: Context, connection: Connection) -> list[KeyPair]:
 def to_change(ctx: Context, connection_id: str) -> Connection:
     connection = connections.get(ctx, connection_id, Can.WRITE_SETTINGS)
     connections.check_may_rewire(ctx, connection)
+    if connection.type != SAML:
+        raise Conflict("Only a SAML connection has keys of its own. Change clientSecret instead.", code="no_keys")
     return connection
 
 

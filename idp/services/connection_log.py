@@ -7,7 +7,7 @@ from datetime import timedelta
 
 from sqlalchemy import select
 
-from idp.connections.sso import Attempt, Connection
+from idp.connections.sso import LOGOUT, Attempt, Connection
 from idp.connections.sso_messages import Check, Identity, Rejected
 from idp.services import connections
 from idp.services.callers import Caller
@@ -35,6 +35,15 @@ def list_attempts(ctx: Context, connection_id: str, page: PageRequest) -> Page[A
 def has_seen(ctx: Context, connection: Connection, cause: str, within: timedelta) -> bool:
     recent = (Attempt.connection_id == connection.id, Attempt.is_proven, Attempt.created_at > ctx.now - within)
     return ctx.uow.exists(Attempt, *recent, Attempt.cause == cause)
+
+
+def is_failing_with(ctx: Context, connection: Connection, cause: str) -> bool:
+    """True if it has happened since the provider last vouched for anyone."""
+    ours = select(Attempt.id).where(Attempt.connection_id == connection.id).order_by(Attempt.id.desc())
+    failure = ctx.uow.first(ours.where(~Attempt.is_proven, Attempt.cause == cause, Attempt.expires_at > ctx.now))
+    return failure is not None and not ctx.uow.first(
+        ours.where(Attempt.is_proven, Attempt.id > failure, Attempt.kind != LOGOUT)
+    )
 
 
 def succeeded(

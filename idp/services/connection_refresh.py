@@ -1,11 +1,12 @@
 """Reads metadata URLs again. Whatever goes wrong, the last good copy stays in use."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from datetime import timedelta
 
+from idp.authn import throttle
 from idp.connections.sso import Connection
 from idp.core import clock
-from idp.core.errors import Invalid, Refusal
+from idp.core.errors import Invalid, Refusal, Throttled
 from idp.services import connections
 from idp.services.callers import SCHEDULE, Caller
 from idp.services.connections import Metadata
@@ -17,9 +18,11 @@ from idp.tenants.registry import Tenant
 Fetch = Callable[[Runtime, Connection], Metadata]
 
 _RETRY_AFTER = timedelta(hours=1)
+#: In a throttle's window. More than one, for the sign-ins that meet a new key at the same moment.
+MOST_CATCH_UPS = 5
 
 
-def refresh_due(runtime: Runtime, fetch_by_type: Mapping[str, Fetch]) -> None:
+def refresh_due(runtime: Runtime, fetch: Fetch) -> None:
     due = Connection.refresh_at <= clock.now()
     while (tenant_id := runtime.database.tenant_of(Connection, due)) and (tenant := runtime.find_tenant(tenant_id)):
         with recording(runtime, tenant, SCHEDULE) as ctx:
@@ -29,7 +32,7 @@ def refresh_due(runtime: Runtime, fetch_by_type: Mapping[str, Fetch]) -> None:
                 Connection, Connection.id == connection.id, due, refresh_at=ctx.now + _RETRY_AFTER
             )
         if connection and leased and tenant.active:
-            refresh(runtime, tenant, SCHEDULE, connection, fetch_by_type[connection.type])
+            refresh(runtime, tenant, SCHEDULE, connection, fetch)
 
 
 def refresh(runtime: Runtime, tenant: Tenant, caller: Caller, connection: Connection, fetch: Fetch) -> None:
@@ -51,6 +54,26 @@ def refresh(runtime: Runtime, tenant: Tenant, caller: Caller, connection: Connec
         current = change.uow.find(Connection, *unchanged)
         if current and current.provider == connection.provider:
             connections.set_metadata(change, current, metadata)
+
+
+def catch_up(runtime: Runtime, tenant: Tenant, connection: Connection, kind: str, fetch: Fetch) -> Metadata | None:
+    """For a signature that no known key verifies. None if that has happened too often of late.
+
+    Each `kind` of message is counted apart, so that what anyone can send never holds up sign-ins.
+    """
+    bucket = throttle.Bucket(f"provider keys {kind} {connection.id}", MOST_CATCH_UPS)
+    try:
+        with recording(runtime, tenant, SCHEDULE) as ctx:
+            throttle.charge(ctx.uow, runtime.vault, bucket)
+    except Throttled:
+        return None
+    metadata = fetch(runtime, connection)
+    if metadata.provider != connection.provider:
+        with changing(runtime, tenant, SCHEDULE) as change:
+            current = change.uow.find(Connection, Connection.id == connection.id)
+            if current and current.provider == connection.provider:
+                connections.set_provider(change, current, metadata)
+    return metadata
 
 
 def _check_same_provider(connection: Connection, metadata: Metadata) -> None:

@@ -9,8 +9,8 @@ from idp.services.context import Context
 
 
 def of(ctx: Context, connection: Connection) -> Iterator[str]:
-    if connection.provider is None:
-        yield "Nobody can sign in until the connection has its provider's metadata."
+    if not connection.is_complete:
+        yield f"Nobody can sign in until the connection has {connection.needs}."
     if connection.status == DRAFT:
         yield "This is a draft. Nobody can sign in until an admin activates it."
     if connection.refresh_error:

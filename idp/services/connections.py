@@ -10,6 +10,7 @@ from idp.access.permissions import Can
 from idp.connections.sso import ACTIVE, DRAFT, Connection
 from idp.core.errors import missing
 from idp.core.unset import UNSET, Unset
+from idp.core.vault import Vault
 from idp.directory.models import CONNECTION
 from idp.directory.places import Place
 from idp.events.audit import Party
@@ -63,6 +64,13 @@ def home_for_new(ctx: Context, organization_id: str | None) -> Place:
     return home
 
 
+def with_options(fields: dict[str, Any], defaults: dict[str, Any], connection: Connection | None) -> dict[str, Any]:
+    """Moves the settings that only one protocol has into `options`, and leaves out those that stay as they are."""
+    in_effect = defaults | (connection.options if connection else {})
+    options = {name: value for name, value in fields.items() if name in defaults and value != in_effect[name]}
+    return {name: value for name, value in fields.items() if name not in defaults} | {"options": options}
+
+
 def create(ctx: Change, *, type: str, name: str, organization_id: str | None = None, **settings: Any) -> Connection:
     """It is a draft unless an admin of its home makes it. `settings` are those of `update`."""
     home = home_for_new(ctx, organization_id)
@@ -79,7 +87,7 @@ def create(ctx: Change, *, type: str, name: str, organization_id: str | None = N
 
 
 def update(ctx: Change, connection_id: str, **settings: Any) -> Connection:
-    """`settings` are the connection's columns, and `metadata`. `options` are merged with those that it has."""
+    """`settings` are the connection's columns, `metadata` and `client_secret`. `options` are merged with its own."""
     connection = hold(ctx, connection_id, to_change=True)
     get(ctx, connection.id, Can.WRITE_SETTINGS)
     _check_may_set(ctx, connection, settings)
@@ -112,10 +120,15 @@ def check_may_rewire(ctx: Context, connection: Connection) -> None:
 
 def set_metadata(ctx: Change, connection: Connection, metadata: Metadata) -> None:
     """Does not check the actor."""
+    set_provider(ctx, connection, metadata)
+    note_refresh(ctx, connection)
+
+
+def set_provider(ctx: Change, connection: Connection, metadata: Metadata) -> None:
+    """As `set_metadata`, when only a part of it has been read again."""
     if metadata.provider != connection.provider:
         connection.provider, connection.updated_at = metadata.provider, ctx.now
         ctx.record(Event.CONNECTION_METADATA_CHANGED, party(connection), at=connection.home_id, after=metadata.summary)
-    note_refresh(ctx, connection)
 
 
 def note_refresh(ctx: Context, connection: Connection) -> None:
@@ -124,9 +137,19 @@ def note_refresh(ctx: Context, connection: Connection) -> None:
         connection.refreshed_at, connection.refresh_at = ctx.now, ctx.now + REFRESH_EVERY
 
 
+def client_secret(vault: Vault, connection: Connection) -> str:
+    """Of a connection that has one."""
+    return vault.open(connection.sealed_client_secret or "", owner=_secret_owner(connection)).decode()
+
+
+def _secret_owner(connection: Connection) -> str:
+    return f"client secret of connection {connection.id}"
+
+
 def _check_may_set(ctx: Context, connection: Connection, settings: dict[str, Any]) -> None:
     current = {
         "metadata": None,
+        "client_secret": None,
         "options": {name: connection.options.get(name) for name in settings.get("options", ())},
     }
     changed = {
@@ -143,8 +166,18 @@ def _check_may_set(ctx: Context, connection: Connection, settings: dict[str, Any
         guards.check_trusting(ctx, ctx.authority.root, "mark a connection as trusted")
 
 
-def _set(ctx: Change, connection: Connection, options: dict[str, Any] | Unset = UNSET, **columns: Any) -> Edit:
+def _set(
+    ctx: Change,
+    connection: Connection,
+    options: dict[str, Any] | Unset = UNSET,
+    client_secret: str | Unset = UNSET,
+    **columns: Any,
+) -> Edit:
     changes = edit(ctx, connection, **columns)
+    if client_secret is not UNSET:
+        sealed = ctx.runtime.vault.seal(client_secret.encode(), owner=_secret_owner(connection))
+        edit(ctx, connection, sealed_client_secret=sealed)
+        changes.after["clientSecretChanged"] = True
     if options is not UNSET:
         for name, value in options.items():
             changes.note(name, connection.options.get(name), value)

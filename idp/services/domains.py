@@ -11,7 +11,7 @@ from idp.directory.models import Domain, User
 from idp.directory.places import Place
 from idp.events.audit import Party
 from idp.events.types import Event
-from idp.services import connection_effects, guards, lifecycle
+from idp.services import connection_effects, guards, lifecycle, linking
 from idp.services.context import Change, Context
 from idp.services.runtime import Runtime
 from idp.storage.paging import Page, PageRequest, paginate
@@ -97,7 +97,7 @@ def _claim_addresses(ctx: Change, domain: Domain) -> None:
     """So that it doesn't matter whether the domain or its users came first."""
     in_domain = User.email_key.endswith(f"@{domain.name}", autoescape=True)
     waiting = select(User).where(User.home_id == domain.organization_id, ~User.email_verified, in_domain)
-    for user in ctx.uow.all(waiting.order_by(User.id)):
+    for user in ctx.uow.all(waiting.where(~linking.DOUBTED).order_by(User.id)):
         lifecycle.change_address(ctx, user, user.email, vouched=True)
 
 

@@ -6,12 +6,22 @@ only the first match. After that the caller keeps its own link, and never asks b
 
 from collections.abc import Callable
 
+from sqlalchemy import exists
+
+from idp.connections.sso import DoubtedAddress
 from idp.core.text import fold
 from idp.directory import accounts
 from idp.directory.models import User
 from idp.directory.places import Place
 from idp.services import guards, lifecycle
 from idp.services.context import Change, Context
+
+#: For queries of users: true while an account has the address that its provider hadn't verified.
+DOUBTED = exists().where(
+    DoubtedAddress.tenant_id == User.tenant_id,
+    DoubtedAddress.user_id == User.id,
+    DoubtedAddress.email_key == User.email_key,
+)
 
 
 def vouches(ctx: Context, speaker: Place, address: str) -> bool:
@@ -29,10 +39,21 @@ def find_or_create(
     if address is not None:
         claimant = accounts.claimant(ctx.uow, address) if vouched else None
         own = accounts.unclaimed(ctx.uow, address, speaker.id) if speaker.is_organization else []
-        for user in filter(None, (claimant, *own)):
+        for user in filter(None, (claimant, *(each for each in own if not is_doubted(ctx, each)))):
             if not is_linked(user) and not (speaker.is_organization and guards.has_tenant_role(ctx, user)):
                 return user, False
     return lifecycle.create_user(ctx, speaker, address, name, vouched=vouched, **more), True
+
+
+def create_doubted(ctx: Change, speaker: Place, address: str, name: str, **more: object) -> User:
+    """For an address that the speaker says it hasn't verified. That matches no account, and claims nothing."""
+    user = lifecycle.create_user(ctx, speaker, address, name, vouched=False, **more)
+    ctx.uow.add(DoubtedAddress(user_id=user.id, email_key=user.email_key))
+    return user
+
+
+def is_doubted(ctx: Context, user: User) -> bool:
+    return not user.email_verified and ctx.uow.exists(User, User.id == user.id, DOUBTED)
 
 
 def manages(speaker: Place, user: User) -> bool:
@@ -46,9 +67,12 @@ def may_take_over(ctx: Context, speaker: Place, user: User) -> bool:
 
 
 def change_address(ctx: Change, speaker: Place, user: User, address: str | None) -> None:
-    """For a speaker that `may_take_over`. A changed address starts again."""
-    if address == user.email:
+    """For a speaker that `may_take_over`. A changed address starts again, and so does one that was doubted."""
+    was_doubted = is_doubted(ctx, user)
+    if was_doubted:
+        ctx.uow.delete(DoubtedAddress, DoubtedAddress.user_id == user.id)
+    elif address == user.email:
         return
-    is_same = address is not None and fold(address) == user.email_key
+    is_same = address is not None and fold(address) == user.email_key and not was_doubted
     vouched = user.email_verified if is_same else address is not None and vouches(ctx, speaker, address)
     lifecycle.change_address(ctx, user, address, vouched=vouched)

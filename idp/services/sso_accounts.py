@@ -64,9 +64,17 @@ def _link(ctx: Change, connection: Connection, identity: Identity) -> Linked:
         return ctx.uow.exists(ConnectionUser, *theirs)
 
     names = {"given_name": identity.given_name, "family_name": identity.family_name}
-    user, is_new = linking.find_or_create(ctx, home, identity.email, identity.name or "", is_linked=is_linked, **names)
+    address, name = identity.email, identity.name or ""
+    if identity.email_doubted:
+        user, is_new = linking.create_doubted(ctx, home, address, name, **names), True
+    else:
+        user, is_new = linking.find_or_create(ctx, home, address, name, is_linked=is_linked, **names)
     if is_new and not connection.jit:  # the refusal rolls the new account back
         explanation = "The connection has jit off, and may link to no account with this address."
+        if identity.email_doubted:
+            explanation = (
+                "The connection has jit off, and an address that the provider hasn't verified links to nobody."
+            )
         raise Rejected("no_account", explanation, received=identity.email, advice=_ASK_ADMIN)
     _check_active(user)
     if home.is_organization and not accounts.is_member(ctx.uow, home.id, user.id):
@@ -99,7 +107,9 @@ def _removed() -> Rejected:
 
 
 def _address_moved(ctx: Context, connection: Connection, user: User, identity: Identity) -> bool:
-    differs = identity.email is not None and fold(identity.email) != user.email_key
+    if identity.email is None or identity.email_doubted:
+        return False
+    differs = fold(identity.email) != user.email_key or linking.is_doubted(ctx, user)
     return differs and _keeps_profile(ctx, connection, user)
 
 

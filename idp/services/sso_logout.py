@@ -27,10 +27,17 @@ def sign_out(ctx: Change, sign_in: SignIn, destination: str) -> str | None:
     return f"{connection.path}/logout?ticket={secret}"
 
 
-def end_sessions(ctx: Change, connection: Connection, name: str, session_ids: Collection[str]) -> None:
-    """At the provider's word, which the caller has verified and spent. No `session_ids` means all of the person's."""
+def end_sessions(ctx: Change, connection: Connection, name: str | None, session_ids: Collection[str]) -> None:
+    """At the provider's word, which the caller has verified and spent. No `session_ids` means all of the person's.
+
+    Without a `name`, the sessions are found by their ids alone.
+    """
     connections.hold(ctx, connection.id)
-    named = (ProviderSession.connection_id == connection.id, ProviderSession.name_digest == secrets.digest(name))
+    whose = ProviderSession.name_digest == secrets.digest(name or "")
+    named = (
+        ProviderSession.connection_id == connection.id,
+        whose if name else among(ProviderSession.session_id, session_ids),
+    )
     sessions = [
         each
         for each in ctx.uow.find_all(ProviderSession, *named)

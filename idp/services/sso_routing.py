@@ -2,7 +2,7 @@
 
 from sqlalchemy import select
 
-from idp.connections.sso import ACTIVE, Connection, ConnectionUser
+from idp.connections.sso import LIVE, Connection, ConnectionUser
 from idp.core.text import domain_of, is_address
 from idp.directory import accounts, tree
 from idp.directory.models import Domain, User
@@ -11,11 +11,9 @@ from idp.services.context import Context
 from idp.storage.expressions import among
 from idp.storage.unit_of_work import Condition
 
-_LIVE = (Connection.status == ACTIVE) & Connection.provider.is_not(None)
-
 
 def is_in_use(ctx: Context) -> bool:
-    return ctx.uow.exists(Connection, _LIVE)
+    return ctx.uow.exists(Connection, LIVE)
 
 
 def for_address(ctx: Context, address: str, organization: str | None) -> list[Connection]:
@@ -75,7 +73,7 @@ def _of_organization(ctx: Context, reference: str | None) -> list[Connection]:
 
 
 def _usable(ctx: Context, condition: Condition) -> list[Connection]:
-    return _outside_archives(ctx, ctx.uow.all(select(Connection).where(_LIVE, condition).order_by(Connection.id)))
+    return _outside_archives(ctx, ctx.uow.all(select(Connection).where(LIVE, condition).order_by(Connection.id)))
 
 
 def _outside_archives(ctx: Context, connections: list[Connection]) -> list[Connection]:

@@ -9,7 +9,7 @@ from idp.connections.sso_messages import Identity, Rejected
 from idp.core import secrets
 from idp.core.errors import Unauthenticated
 from idp.events.types import Event
-from idp.services import connection_log, connections, signing_in, sso_accounts, sso_lapses, sso_steps
+from idp.services import connection_log, connections, signing_in, sso_accounts, sso_lapses, sso_steps, sso_times
 from idp.services.callers import Caller
 from idp.services.context import Context
 from idp.services.runtime import Runtime
@@ -98,7 +98,7 @@ def _keep_session(ctx: Context, connection: Connection, identity: Identity, prog
     if progress.step is Step.DONE:
         session.sign_in_id = progress.proof_id
         checked_at = datetime.fromtimestamp(identity.checked_at or 0, UTC)
-        if checked_at < ctx.now - sso_steps.CLOCK_SKEW:
+        if checked_at < ctx.now - sso_times.CLOCK_SKEW:
             ctx.uow.update(SignIn, SignIn.id == progress.proof_id, provider_checked_at=checked_at)
     else:
         session.pending_id = progress.proof_id

@@ -6,20 +6,18 @@ unawares, nor can one begin a sign-in and have someone else complete it.
 """
 
 from dataclasses import asdict, dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from enum import StrEnum
 from secrets import token_hex
 from typing import Any
 
 from idp.authn import throttle
 from idp.connections.sso import Connection, SeenMessage, SsoStep
-from idp.connections.sso_messages import Answer, Identity, Rejected
+from idp.connections.sso_messages import Answer, Rejected
 from idp.core import secrets
-from idp.services import connections
+from idp.services import connections, sso_times
 from idp.services.context import Context
 
-#: How far a provider's clock may be from ours.
-CLOCK_SKEW = timedelta(minutes=3)
 _TIME_AT_PROVIDER, _TIME_TO_RETURN = timedelta(minutes=30), timedelta(minutes=2)
 #: From one network address in a throttle's window. Whole offices share an address, so it is generous.
 _MOST_STARTS = 3000
@@ -54,7 +52,7 @@ def begin(ctx: Context, connection: Connection, browser_secret: str, destination
     check_usable(ctx, connection)
     network = throttle.for_network(ctx.caller.origin.ip_address)
     throttle.charge(ctx.uow, ctx.runtime.vault, throttle.Bucket(f"sso {network.name}", _MOST_STARTS))
-    terms = {"checked_after": (ctx.now - CLOCK_SKEW).timestamp()} if fresh else None
+    terms = {"checked_after": (ctx.now - sso_times.CLOCK_SKEW).timestamp()} if fresh else None
     return add(ctx, connection, Stage.ASKED, Trip(secrets.digest(browser_secret), destination), terms)
 
 
@@ -71,36 +69,22 @@ def park(ctx: Context, connection: Connection, answer: Answer, state: str) -> st
     if answer.request_id is not None:
         asked = take_request(ctx, connection, answer.request_id, Stage.ASKED)
         if asked.carried:
-            _check_fresh(answer.identity, asked.carried["checked_after"])
+            sso_times.check_fresh(answer.identity, asked.carried["checked_after"])
         trip = Trip(asked.browser_digest, asked.destination)
     return add(ctx, connection, Stage.ANSWERED, trip, asdict(answer.identity), _TIME_TO_RETURN)
 
 
-def _check_fresh(identity: Identity, checked_after: float) -> None:
-    def shown(seconds: float) -> str:
-        return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%dT%H:%M:%SZ}"
-
-    if identity.checked_at is None or identity.checked_at < checked_after:
-        raise Rejected(
-            "stale_session",
-            "The provider was asked to check the person again, and went by its earlier session instead.",
-            f"a check after {shown(checked_after)}",
-            "none" if identity.checked_at is None else shown(identity.checked_at),
-            advice="This needs a recent sign-in. Sign out at your identity provider, then try again.",
-        )
-
-
 def check_usable(ctx: Context, connection: Connection) -> None:
-    if connection.provider is None:
-        raise no_metadata()
+    if not connection.is_complete:
+        raise incomplete(connection)
     if not connection.is_live:
         raise Rejected("draft", "The connection is a draft. An admin has to activate it.", "active", connection.status)
     if ctx.place(connection.home_id).under_archive:
         raise Rejected("archived", "The connection's organization is archived.")
 
 
-def no_metadata() -> Rejected:
-    return Rejected("no_metadata", "The connection doesn't have the provider's metadata yet.")
+def incomplete(connection: Connection) -> Rejected:
+    return Rejected("no_metadata", f"The connection doesn't have {connection.needs} yet.")
 
 
 def spend_message(ctx: Context, connection: Connection, message_id: str, usable_until: datetime) -> None:
@@ -120,7 +104,7 @@ def add(
 ) -> str:
     """Returns the step's secret, which is fit to be an XML id and a SAML RelayState."""
     connections.hold(ctx, connection.id)
-    secret = f"id{token_hex(24)}"
+    secret = _new_secret()
     step = SsoStep(digest=secrets.digest(secret), connection_id=connection.id, stage=stage.value, **asdict(trip))
     step.carried, step.expires_at = carried, ctx.now + lifetime
     ctx.uow.add(step)
@@ -144,5 +128,22 @@ def take(ctx: Context, connection: Connection | None, secret: str, stage: Stage)
 def take_request(ctx: Context, connection: Connection, request_id: str | None, stage: Stage) -> SsoStep:
     if step := take(ctx, connection, request_id or "", stage):
         return step
+    raise wrong_request(request_id)
+
+
+def reserve(ctx: Context, asked: SsoStep) -> str:
+    """For an answer that we have to fetch. Of any number of callers one may, and gets the request's new id."""
+    connections.hold(ctx, asked.connection_id)
+    secret = _new_secret()
+    if not ctx.uow.update(SsoStep, SsoStep.digest == asked.digest, digest=secrets.digest(secret)):
+        raise wrong_request(None)
+    return secret
+
+
+def wrong_request(request_id: str | None) -> Rejected:
     explanation = "It answers a request that this connection didn't make, that was answered, or that has run out."
-    raise Rejected("wrong_request", explanation, "the id of an open request", request_id)
+    return Rejected("wrong_request", explanation, "the id of an open request", request_id)
+
+
+def _new_secret() -> str:
+    return f"id{token_hex(24)}"

@@ -27,8 +27,8 @@ def offer(ctx: Context, connection_id: str, destination: str | None = None) -> T
 
 def add_link(ctx: Context, connection: Connection, destination: str | None) -> TestLink:
     """Does not check the actor. `destination` is a page that shows the report itself, given `?attempt=` its id."""
-    if connection.provider is None:
-        raise Conflict("Give the connection its provider's metadata first.", code="no_metadata")
+    if not connection.is_complete:
+        raise Conflict(f"Give the connection {connection.needs} first.", code="no_metadata")
     secret = sso_steps.add(ctx, connection, Stage.TEST_OFFERED, Trip(None, destination), lifetime=_LINK_LIFETIME)
     return TestLink(f"{ctx.runtime.config.public_url}{connection.path}/login?test={secret}", ctx.now + _LINK_LIFETIME)
 
@@ -51,7 +51,9 @@ def report(ctx: Context, connection: Connection, answer: Answer) -> Attempt:
 def _about(ctx: Context, connection: Connection, identity: Identity) -> list[Check]:
     """Nothing here depends on which accounts exist."""
     address, groups = identity.email, ", ".join(identity.groups)
-    if address and not linking.vouches(ctx, ctx.place(connection.home_id), address):
+    if address and identity.email_doubted:
+        address += " (the provider hasn't verified it)"
+    elif address and not linking.vouches(ctx, ctx.place(connection.home_id), address):
         address += " (its domain is not verified)"
     counted = "counts" if sso_sign_ins.counts_as_mfa(connection, identity) else "doesn't count"
     return [

@@ -3,6 +3,7 @@ from typing import Any
 from flask import request
 from marshmallow import fields
 
+from idp import sso_protocols
 from idp.access.permissions import Can
 from idp.api.answers import Answer, Extended, flag, moment, number, several, text, texts
 from idp.api.routing import ChangeQuery, Listing, ListQuery, Routes, changing, listing
@@ -15,7 +16,7 @@ from idp.inputs.fields import Reference, Text
 from idp.services import connection_keys, connection_log, connection_refresh, connections, sso_tests
 from idp.storage.paging import PageRequest, paginate_list
 from idp.web.current import reading, recording
-from saml import administration, certificates, metadata, overview
+from saml import certificates, metadata
 
 routes = Routes("connections", "Single sign-on through a customer's own identity provider.")
 
@@ -47,27 +48,42 @@ class ProviderCertificate(Answer):
 class IdentityProvider(Answer):
     entity_id = text("provider.issuer")
     sso_url = text("provider.sso_url")
-    sso_binding = text("provider.sso_binding")
+    sso_binding = text("provider.sso_binding", null=True)
     slo_url = text("provider.logout_url", null=True)
     certificates = several(ProviderCertificate)
+    token_url = text("provider.token_url", null=True)
+    userinfo_url = text("provider.userinfo_url", null=True)
+    keys_url = text("provider.keys_url", null=True)
+    key_ids = texts(null=True)
 
 
 class Connection(Answer):
+    """What only the other protocol has is null."""
+
     id = text("connection.id")
     type = text("connection.type")
     name = text("connection.name")
     organization_id = text("connection.organization_id", null=True)
     status = text("connection.status", metadata={"description": "draft or active"})
-    acs_url = text("parties.acs_url")
-    sp_entity_id = text("parties.entity_id")
-    sp_metadata_url = text("parties.metadata_url")
-    slo_url = text("parties.slo_url")
+    acs_url = text("parties.acs_url", null=True)
+    sp_entity_id = text("parties.entity_id", null=True)
+    sp_metadata_url = text("parties.metadata_url", null=True)
+    slo_url = text("parties.slo_url", null=True)
+    redirect_uri = text("parties.redirect_uri", null=True)
+    post_logout_redirect_uri = text("parties.post_logout_redirect_uri", null=True)
+    backchannel_logout_uri = text("parties.backchannel_logout_uri", null=True)
     login_url = text("parties.login_url")
     idp = fields.Nested(IdentityProvider, allow_none=True)
     warnings = texts()
     metadata_url = text("connection.metadata_url", null=True)
     metadata_refreshed_at = moment("connection.refreshed_at", null=True)
     entity_id = text("parties.options.entity_id", null=True)
+    issuer = text(null=True)
+    client_id = text("connection.client_id", null=True)
+    has_client_secret = fields.Boolean(allow_none=True)
+    scopes = texts("parties.scopes", null=True)
+    token_endpoint_auth_method = text("parties.options.token_endpoint_auth_method", null=True)
+    use_userinfo = fields.Boolean(attribute="parties.options.use_userinfo", allow_none=True)
     attribute_mapping = fields.Dict(fields.String(), fields.String(), attribute="connection.attribute_mapping")
     jit = flag("connection.jit")
     enforced = flag("connection.enforced")
@@ -76,8 +92,8 @@ class Connection(Answer):
     allow_idp_initiated = flag("connection.allow_idp_initiated")
     mfa = text("connection.mfa")
     single_logout = flag("connection.single_logout")
-    sign_requests = flag("parties.options.sign_requests")
-    allow_sha1 = flag("parties.allows_sha1")
+    sign_requests = fields.Boolean(attribute="parties.options.sign_requests", allow_none=True)
+    allow_sha1 = fields.Boolean(attribute="parties.allows_sha1", allow_none=True)
     created_at = moment("connection.created_at")
     updated_at = moment("connection.updated_at")
 
@@ -124,7 +140,7 @@ def _make_room_for_metadata() -> None:
 
 def _shown(connection: sso.Connection) -> object:
     with reading() as ctx:
-        return overview.describe(ctx, connection)
+        return sso_protocols.describe(ctx, connection)
 
 
 @routes.lists("/connections", Connection, ConnectionQuery)
@@ -132,26 +148,26 @@ def list_connections(page: PageRequest, **filters: Any) -> Listing:
     """List connections."""
     with reading() as ctx:
         found = connections.list_connections(ctx, page, **filters)
-        return listing(found, [overview.describe(ctx, each) for each in found.items])
+        return listing(found, [sso_protocols.describe(ctx, each) for each in found.items])
 
 
 @routes.creates("/connections", NewConnection, Connection)
 def create_connection(body: dict[str, Any]) -> object:
-    """Make a connection. It can get its metadata later."""
-    return _shown(administration.create(body, changing))
+    """Make a connection. It can get its metadata, or its issuer and client, later."""
+    return _shown(sso_protocols.create(body, changing))
 
 
 @routes.reads("/connections/<connection_id>", Connection)
 def get_connection(connection_id: str) -> object:
     """Read a connection."""
     with reading() as ctx:
-        return overview.describe(ctx, connections.get(ctx, connection_id))
+        return sso_protocols.describe(ctx, connections.get(ctx, connection_id))
 
 
 @routes.updates("/connections/<connection_id>", ConnectionChanges, Connection)
 def update_connection(connection_id: str, body: dict[str, Any]) -> object:
     """Change a connection, or activate a draft."""
-    return _shown(administration.update(connection_id, body, changing))
+    return _shown(sso_protocols.update(connection_id, body, changing))
 
 
 @routes.deletes("/connections/<connection_id>")
@@ -164,11 +180,11 @@ def delete_connection(connection_id: str) -> None:
 @routes.declare("PUT", "/connections/<connection_id>/metadata", 200, Connection, query=UploadQuery)
 @routes.doc(requestBody=_UPLOAD)  # type: ignore[untyped-decorator]
 def upload_connection_metadata(connection_id: str, **selection: str) -> object:
-    """Give a connection its provider's metadata. The body is the file's raw bytes, or JSON."""
+    """Give a SAML connection its provider's metadata. The body is the file's raw bytes, or JSON."""
     body = request.get_data()
     is_json = body.lstrip(_BEFORE_TEXT).startswith(b"{")
     given = load(MetadataUpload(), parse_json(body)) if is_json else {"metadata_xml": body}
-    return _shown(administration.update(connection_id, selection | given, changing))
+    return _shown(sso_protocols.update(connection_id, selection | given, changing))
 
 
 @routes.declare("POST", "/connections/<connection_id>/refresh", 200, Connection)
@@ -177,10 +193,11 @@ def refresh_connection_metadata(connection_id: str) -> object:
     with reading() as ctx:
         connection = connections.get(ctx, connection_id, Can.WRITE_SETTINGS)
     if connection.metadata_url is None:
-        raise Conflict("The connection has no metadataUrl. Upload the new file instead.", code="no_metadata_url")
-    connection_refresh.refresh(ctx.runtime, ctx.tenant, ctx.caller, connection, administration.fetch_again)
+        remedy = "Upload the new file instead." if connection.type == sso.SAML else "Give it its issuer first."
+        raise Conflict(f"The connection has no metadataUrl. {remedy}", code="no_metadata_url")
+    connection_refresh.refresh(ctx.runtime, ctx.tenant, ctx.caller, connection, sso_protocols.fetch_again)
     with reading() as ctx:
-        return overview.describe(ctx, connections.get(ctx, connection_id, Can.WRITE_SETTINGS))
+        return sso_protocols.describe(ctx, connections.get(ctx, connection_id, Can.WRITE_SETTINGS))
 
 
 @routes.lists("/connections/<connection_id>/logs", ConnectionAttempt)

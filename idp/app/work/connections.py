@@ -1,11 +1,10 @@
-from idp.connections.sso import SAML
+from idp import sso_protocols
 from idp.services import connection_refresh
 from idp.services.runtime import Runtime
-from saml import administration
 
 
 def refresh_metadata(runtime: Runtime) -> None:
-    connection_refresh.refresh_due(runtime, {SAML: administration.fetch_again})
+    connection_refresh.refresh_due(runtime, sso_protocols.fetch_again)
 
 
 CHORES = (refresh_metadata,)

@@ -1,21 +1,23 @@
-"""The portal's second step: a SAML connection, and a test sign-in."""
+"""The portal's second step: a SAML or OIDC connection, and a test sign-in."""
 
 from flask import redirect, request, url_for
 from flask.typing import ResponseReturnValue
 
-from idp.connections.sso import ACTIVE, SAML, Connection
+from idp import sso_protocols
+from idp.connections.sso import ACTIVE, Connection
 from idp.console import vendors
 from idp.console.changes import done
 from idp.console.portal.visit import PortalStep, link, show
-from idp.inputs.connections import ConnectionChanges
+from idp.inputs.connections import ConnectionChanges, NewConnection
 from idp.services import connection_log, connections, oversight, portal, sso_tests
 from idp.services.context import Context
 from idp.storage.paging import PageRequest
 from idp.web import current, forms, headers
-from saml import administration, overview
 
 step = PortalStep("sso")
 step.url_value_preprocessor(vendors.make_room_for_metadata)
+
+_OPTIONS = ("mfa", "attributeMapping", "scopes", "tokenEndpointAuthMethod", "useUserinfo")
 
 
 @step.page("")
@@ -27,7 +29,8 @@ def index(ctx: Context) -> ResponseReturnValue:
 @step.action("", index)
 def create() -> ResponseReturnValue:
     name = vendors.name_for(vendors.SSO, "Single sign-on")
-    connection = administration.create({"type": SAML, "name": name, "organization_id": link().organization_id})
+    fields = forms.read(NewConnection, only=(), type=vendors.chosen_protocol(), name=name)
+    connection = sso_protocols.create(fields | {"organization_id": link().organization_id})
     return redirect(url_for(".detail", connection_id=connection.id), 303)
 
 
@@ -39,7 +42,7 @@ def detail(ctx: Context, connection_id: str) -> ResponseReturnValue:
         ctx,
         "sso.html",
         connection=connection,
-        view=overview.describe(ctx, connection),
+        view=sso_protocols.describe(ctx, connection),
         vendor=vendors.chosen(vendors.SSO, connection.name),
         vendors=vendors.SSO,
         report=oversight.attempt(ctx, connection, attempt_id) if attempt_id else None,
@@ -49,14 +52,21 @@ def detail(ctx: Context, connection_id: str) -> ResponseReturnValue:
 
 @step.action("/<connection_id>/metadata", detail)
 def set_metadata(connection_id: str) -> ResponseReturnValue:
-    administration.update(_own(connection_id), vendors.read_metadata() | {"status": ACTIVE})
+    sso_protocols.update(_own(connection_id), vendors.read_metadata() | {"status": ACTIVE})
     notice = "The metadata is saved. Now run a test sign-in."
+    return done(notice, ".detail", connection_id=connection_id, vendor=request.args.get("vendor"))
+
+
+@step.action("/<connection_id>/client", detail)
+def set_client(connection_id: str) -> ResponseReturnValue:
+    sso_protocols.update(_own(connection_id), vendors.read_client() | {"status": ACTIVE})
+    notice = "The client is saved. Now run a test sign-in."
     return done(notice, ".detail", connection_id=connection_id, vendor=request.args.get("vendor"))
 
 
 @step.action("/<connection_id>/options", detail)
 def update(connection_id: str) -> ResponseReturnValue:
-    administration.update(_own(connection_id), forms.read(ConnectionChanges, only=["mfa", "attributeMapping"]))
+    sso_protocols.update(_own(connection_id), forms.read(ConnectionChanges, only=_OPTIONS))
     return done("The options are saved.", ".detail", connection_id=connection_id)
 
 

@@ -1,4 +1,4 @@
-"""SSO connections: the steps for each vendor, their metadata, a test sign-in, and each attempt."""
+"""SSO connections: the steps for each vendor, their metadata or client, a test sign-in, and each attempt."""
 
 from collections.abc import Iterator
 from datetime import datetime, timedelta
@@ -7,19 +7,19 @@ from typing import Any
 from flask import request, url_for
 from flask.typing import ResponseReturnValue
 
+from idp import sso_protocols
 from idp.access.permissions import Can
-from idp.connections.sso import ACTIVE, SAML, Connection
+from idp.connections.sso import ACTIVE, Connection
 from idp.console import vendors
 from idp.console.changes import Question, commit, done
 from idp.console.frame import asked_page, focus_id, show
 from idp.console.section import Entry, Finding, Heading, Section, Step, anywhere
 from idp.inputs.connections import ConnectionChanges, NewConnection
 from idp.services import connection_log, connections, domains, guards, oversight, sso_tests
-from idp.services.context import Change, Context
+from idp.services.context import Context
 from idp.storage.paging import PageRequest
 from idp.web import current, forms
-from saml import administration, certificates, overview
-from saml.parties import DEFAULT_OPTIONS
+from saml import certificates
 
 section = Section("sso", "/sso", Entry("SSO", "log-in", Heading.CONNECT, 30, anywhere(Can.READ_SETTINGS)))
 section.url_value_preprocessor(vendors.make_room_for_metadata)
@@ -27,6 +27,7 @@ section.url_value_preprocessor(vendors.make_room_for_metadata)
 _SETTINGS = (
     *("name", "jit", "enforced", "trusted", "mfa", "maxAge", "attributeMapping"),
     *("allowIdpInitiated", "singleLogout", "signRequests", "allowSha1"),
+    *("scopes", "tokenEndpointAuthMethod", "useUserinfo"),
 )
 _NOTICE = timedelta(days=30)
 
@@ -47,7 +48,8 @@ def new(ctx: Context) -> ResponseReturnValue:
 @section.action("/new", form=new, sensitive=True)
 def create() -> ResponseReturnValue:
     name = request.form.get("name", "").strip() or vendors.name_for(vendors.SSO, "Single sign-on")
-    connection = administration.create(forms.read(NewConnection, only=["organizationId"], type=SAML, name=name))
+    fields = forms.read(NewConnection, only=["organizationId"], type=vendors.chosen_protocol(), name=name)
+    connection = sso_protocols.create(fields)
     notice = "The connection is made. Follow the steps to finish it."
     return done(notice, ".detail", connection_id=connection.id, vendor=vendors.chosen(vendors.SSO))
 
@@ -70,9 +72,16 @@ def detail(ctx: Context, connection_id: str, test: sso_tests.TestLink | None = N
 
 @section.action("/<connection_id>/metadata", form=detail, sensitive=True)
 def set_metadata(connection_id: str) -> ResponseReturnValue:
-    administration.update(connection_id, vendors.read_metadata())
+    sso_protocols.update(connection_id, vendors.read_metadata())
     vendor = request.args.get("vendor")
     return done("The metadata is saved. Now run a test sign-in.", ".detail", connection_id=connection_id, vendor=vendor)
+
+
+@section.action("/<connection_id>/client", form=detail, sensitive=True)
+def set_client(connection_id: str) -> ResponseReturnValue:
+    sso_protocols.update(connection_id, vendors.read_client())
+    vendor = request.args.get("vendor")
+    return done("The client is saved. Now run a test sign-in.", ".detail", connection_id=connection_id, vendor=vendor)
 
 
 @section.action("/<connection_id>/test", form=detail)
@@ -103,14 +112,7 @@ def settings(ctx: Context, connection_id: str) -> ResponseReturnValue:
 @section.action("/<connection_id>/settings", form=settings, sensitive=True)
 def update(connection_id: str) -> ResponseReturnValue:
     values = forms.read(ConnectionChanges, only=_SETTINGS)
-    asked = {name: values.pop(name) for name in DEFAULT_OPTIONS if name in values}
-
-    def change(ctx: Change) -> None:
-        in_effect = DEFAULT_OPTIONS | connections.get(ctx, connection_id, Can.WRITE_SETTINGS).options
-        options = {name: value for name, value in asked.items() if value != in_effect[name]}
-        connections.update(ctx, connection_id, options=options, **values)
-
-    commit(change)
+    commit(lambda ctx: sso_protocols.update_settings(ctx, connection_id, values))
     return done("The connection is saved.", ".settings", connection_id=connection_id)
 
 
@@ -155,5 +157,5 @@ def _first_expiry(connection: Connection) -> datetime | None:
 def _show(ctx: Context, template: str, connection_id: str, **values: Any) -> ResponseReturnValue:
     connection = connections.get(ctx, connection_id)
     home = ctx.place(connection.home_id)
-    values |= {"view": overview.describe(ctx, connection), "may_trust": guards.may_give_trust(ctx, home)}
+    values |= {"view": sso_protocols.describe(ctx, connection), "may_trust": guards.may_give_trust(ctx, home)}
     return show(ctx, f"sso/{template}", connection=connection, home=home, **values)

@@ -1,0 +1,99 @@
+"""Reads who a provider's claims are about. The names that the common providers use need no mapping."""
+
+from typing import Any
+
+from idp.connections.sso_messages import Identity, Rejected, as_name, check_subject_length, first_mailbox
+from idp.upstream import tokens
+from idp.upstream.tokens import Claims
+
+# Not `preferred_username`, which at many providers is whatever the person likes.
+_USUAL_NAMES = {
+    "subject": ("sub",),
+    "email": ("email", "upn"),
+    "name": ("name",),
+    "givenName": ("given_name",),
+    "familyName": ("family_name",),
+    "groups": ("groups", "roles", "cognito:groups"),
+}
+#: The second is Entra ID's word on whether the address's domain belongs to the person's own tenant.
+_VERIFIED_FLAGS = ("email_verified", "xms_edov")
+_MFA_CLASSES = ("https://refeds.org/profile/mfa", "http://schemas.openid.net/pape/policies/2007/06/multi-factor")
+
+
+class _Values:
+    def __init__(self, claims: Claims, mapping: dict[str, str]) -> None:
+        self._claims, self._mapping = claims, mapping
+
+    def names_of(self, field: str) -> tuple[str, ...]:
+        return (self._mapping[field],) if field in self._mapping else _USUAL_NAMES[field]
+
+    def exactly(self, field: str) -> list[str]:
+        return [value for name in self.names_of(field) for value in _texts(_claim(self._claims, name))]
+
+    def of(self, field: str) -> list[str]:
+        return [value.strip() for value in self.exactly(field)]
+
+    def label(self, field: str) -> str | None:
+        return next(map(as_name, self.of(field)), None)
+
+
+def identity(signed: Claims, userinfo: Claims, mapping: dict[str, str], session_details: dict[str, Any]) -> Identity:
+    """Userinfo adds what the ID token lacks. Only the ID token says how and when the person was checked."""
+    claims = userinfo | {name: value for name, value in signed.items() if value is not None}
+    values, checked_at = _Values(claims, mapping), tokens.moment(signed, "auth_time")
+    given, family = values.label("givenName"), values.label("familyName")
+    is_doubted = any(_denies(source.get(flag)) for source in (signed, userinfo) for flag in _VERIFIED_FLAGS)
+    return Identity(
+        subject=_subject(values, claims, is_doubted),
+        email=first_mailbox(values.of("email")),
+        email_doubted=is_doubted,
+        name=values.label("name") or as_name(f"{given or ''} {family or ''}"),
+        given_name=given,
+        family_name=family,
+        groups=list(dict.fromkeys(values.of("groups"))),
+        groups_withheld=_is_overage(claims, values.names_of("groups")),
+        used_mfa="mfa" in _texts(signed.get("amr")) or signed.get("acr") in _MFA_CLASSES,
+        checked_at=checked_at.timestamp() if checked_at else None,
+        session_name=signed["sub"],
+        session_id=tokens.text(signed, "sid"),
+        session_details=session_details,
+    )
+
+
+def _claim(claims: Claims, name: str) -> object:
+    """By its whole name, which may be a URL, else as a path such as `realm_access.roles`."""
+    if name in claims:
+        return claims[name]
+    found: object = claims
+    for step in name.split("."):
+        found = found.get(step) if isinstance(found, dict) else None
+    return found
+
+
+def _texts(value: object) -> list[str]:
+    """A string is one value, whatever is in it: a group's name may have a comma or a space."""
+    values = value if isinstance(value, list) else [value]
+    return [str(each) for each in values if type(each) in (str, int) and str(each).strip()]
+
+
+def _denies(flag: object) -> bool:
+    """Some providers send it as a string. One that sends none is trusted as far as a SAML provider is."""
+    return flag is not None and str(flag).lower() not in ("true", "1")
+
+
+def _subject(values: _Values, claims: Claims, is_doubted: bool) -> str:
+    (name,), found = values.names_of("subject"), values.exactly("subject")
+    if len(found) != 1:
+        raise Rejected("no_subject", "It lacks the one value that says who this is.", name, ", ".join(claims))
+    if is_doubted and name in ("email", *values.names_of("email")):
+        explanation = "The subject is mapped to an address that the provider hasn't verified."
+        raise Rejected("no_subject", explanation, "a verified address", found[0])
+    check_subject_length(found[0])
+    return found[0]
+
+
+def _is_overage(claims: Claims, names: tuple[str, ...]) -> bool:
+    """Entra ID points to its Graph API in place of too many groups (Core §5.6.2). We never follow that."""
+    elsewhere = claims.get("_claim_names")
+    is_elsewhere = isinstance(elsewhere, dict) and any(name in elsewhere for name in names)
+    return is_elsewhere or ("groups" in names and claims.get("hasgroups") in (True, "true"))
