@@ -17,8 +17,8 @@ from idp.upstream.parties import Parties
 
 CLIENT_REFUSED = "client_refused"
 
-#: A provider has to say when it checked the person only if it is given a `max_age`, so it gets one that is no limit.
-_ANY_AGE = 10 * 365 * 24 * 3600
+#: A provider has to say when it checked the person only if it is given a `max_age`, so it gets a very long one.
+_ANY_AGE = 366 * 24 * 3600
 _FIT_FOR_A_HEADER = re.compile("[!-~]+")
 
 

@@ -28,7 +28,8 @@ def url_of(issuer: str) -> str:
 
 def is_same(issuer: str, other: str) -> bool:
     """For what an admin types. Tokens have to name the issuer exactly as its own document does."""
-    return issuer.rstrip("/") == other.rstrip("/")
+    one, two = (urlsplit(each.rstrip("/")) for each in (issuer, other))
+    return (one.scheme, one.netloc.lower(), one.path) == (two.scheme, two.netloc.lower(), two.path)
 
 
 def fetch(runtime: Runtime, url: str, issuer: str | None) -> Metadata:
