@@ -65,7 +65,7 @@ class Connection(Entity):
     @property
     def needs(self) -> str:
         """What makes it complete, in an admin's words."""
-        return "its provider's issuer, client id and client secret" if self.type == OIDC else "its provider's metadata"
+        return "its provider's issuer, client ID and client secret" if self.type == OIDC else "its provider's metadata"
 
     @property
     def is_live(self) -> bool:

@@ -15,8 +15,9 @@ from idp.authn import throttle
 from idp.connections.sso import Connection, SeenMessage, SsoStep
 from idp.connections.sso_messages import Answer, Rejected
 from idp.core import secrets
-from idp.services import connections, sso_times
+from idp.services import connections
 from idp.services.context import Context
+from idp.services.sso_times import CLOCK_SKEW, check_fresh
 
 _TIME_AT_PROVIDER, _TIME_TO_RETURN = timedelta(minutes=30), timedelta(minutes=2)
 #: From one network address in a throttle's window. Whole offices share an address, so it is generous.
@@ -52,7 +53,7 @@ def begin(ctx: Context, connection: Connection, browser_secret: str, destination
     check_usable(ctx, connection)
     network = throttle.for_network(ctx.caller.origin.ip_address)
     throttle.charge(ctx.uow, ctx.runtime.vault, throttle.Bucket(f"sso {network.name}", _MOST_STARTS))
-    terms = {"checked_after": (ctx.now - sso_times.CLOCK_SKEW).timestamp()} if fresh else None
+    terms = {"checked_after": (ctx.now - CLOCK_SKEW).timestamp()} if fresh else None
     return add(ctx, connection, Stage.ASKED, Trip(secrets.digest(browser_secret), destination), terms)
 
 
@@ -69,7 +70,7 @@ def park(ctx: Context, connection: Connection, answer: Answer, state: str) -> st
     if answer.request_id is not None:
         asked = take_request(ctx, connection, answer.request_id, Stage.ASKED)
         if asked.carried:
-            sso_times.check_fresh(answer.identity, asked.carried["checked_after"])
+            check_fresh(answer.identity, asked.carried["checked_after"])
         trip = Trip(asked.browser_digest, asked.destination)
     return add(ctx, connection, Stage.ANSWERED, trip, asdict(answer.identity), _TIME_TO_RETURN)
 

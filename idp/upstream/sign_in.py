@@ -63,14 +63,19 @@ def _answer(parties: Parties, state: str, request_id: str) -> Answer:
         userinfo = tokens.userinfo(parties, client.userinfo(parties, url, granted), signed["sub"])
     details = logout.session_details(parties, granted.id_token)
     identity = claims.identity(signed, userinfo, parties.connection.attribute_mapping, details)
-    checks = [
+    # The nonce ties the token to a request that works once, so it needn't be remembered for long.
+    return Answer(nonce, clock.now() + sso_times.CLOCK_SKEW, request_id, identity, _checks(parties, signed, userinfo))
+
+
+def _checks(parties: Parties, signed: tokens.Claims, userinfo: tokens.Claims) -> list[Check]:
+    checked_at = tokens.moment(signed, "auth_time")
+    return [
         Check("Issuer", parties.provider.issuer, signed["iss"]),
         Check("Audience", parties.connection.client_id, ", ".join(map(str, tokens.audiences(signed)))),
         Check("ID token's claims", "iss, sub, aud, exp, iat, nonce", ", ".join(signed)),
         Check("Userinfo's claims", "optional", ", ".join(userinfo) or None),
+        Check("Time of sign-in", "auth_time, to count as recent", clock.rfc3339(checked_at) if checked_at else None),
     ]
-    # The nonce ties the token to a request that works once, so it needn't be remembered for long.
-    return Answer(nonce, clock.now() + sso_times.CLOCK_SKEW, request_id, identity, checks)
 
 
 def _code(parties: Parties) -> str:

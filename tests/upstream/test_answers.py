@@ -183,6 +183,24 @@ def test_a_provider_that_hangs_takes_only_its_share(shared, site, steady, monkey
     assert is_at(turned_away.browser.get(turned_away.url), "/account")
 
 
+@pytest.mark.slow
+def test_a_worker_goes_on_serving_while_more_sign_ins_wait_than_it_has_turns(installation, site):
+    installation.init()
+    with installation.serving(workers=1), ThreadPoolExecutor(capacity.AT_PROVIDERS.each) as pool:
+        tenant, released = installation.tenant(mfaPolicy="optional"), threading.Event()
+        slow, other = Customer(tenant, site), Customer(tenant, site)
+        slow.answers["/token"] = lambda request: released.wait(60) and slow.token(request)
+        started = [slow.start() for _ in range(capacity.AT_PROVIDERS.each)]
+        try:
+            waiting = [pool.submit(slow.sign_in, each) for each in started]
+            eventually(lambda: len(slow.calls_to("/token")) > capacity.REQUESTS.count)
+            assert other.user()
+        finally:
+            released.set()
+        assert all(is_at(each.result(), "/account") for each in waiting)
+
+
+@pytest.mark.slow
 def test_odd_claims_and_headers_are_never_a_500(acme):
     dice = random.Random(7)
     odd = [None, True, -1, 1.5, 10**30, "", " ", "é\n<b>", "x" * 2000, [], [[]], [1, {}], {}, {"groups": []}]

@@ -176,8 +176,8 @@ def test_a_test_sign_in_only_reports(shared, site):
     def run(**claims):
         return acme.sign_in(shared.browser().get(shared.api.post(f"{acme.path}/test")["url"]), **claims)
 
-    page = run(groups=["<b>Finance</b>"], email_verified=False)
-    for text in ("passed the test", "<b>Finance</b>", "the provider hasn't verified it", acme.issuer):
+    page = run(groups=["<b>Finance</b>"], email_verified=False, auth_time=1_000_000_000)
+    for text in ("passed the test", "<b>Finance</b>", "the provider hasn't verified it", "2001-09-09T01:46:40Z"):
         assert text in page.text
     page = run(aud="another")
     assert all(text in page.text for text in ("failed the test", f"Expected: {CLIENT_ID} another"))
@@ -185,6 +185,7 @@ def test_a_test_sign_in_only_reports(shared, site):
     assert shared.api.list(f"/organizations/{acme.organization}/members") == []
 
 
+@pytest.mark.slow
 def test_in_the_console(shared, site):
     provider, home = OpenIdProvider(site), shared.organization()
     page = shared.signed_in(shared.person("tenant_admin"), "/console/sso/new")
