@@ -7,11 +7,10 @@ from idp import sso_protocols
 from idp.access.permissions import Can
 from idp.api.answers import Answer, Extended, flag, moment, number, several, text, texts
 from idp.api.routing import ChangeQuery, Listing, ListQuery, Routes, changing, listing
+from idp.api.uploads import METADATA_BODY, uploaded_metadata
 from idp.connections import sso
-from idp.core.documents import parse_json
 from idp.core.errors import Conflict
-from idp.inputs.base import load
-from idp.inputs.connections import ConnectionChanges, MetadataUpload, NewConnection
+from idp.inputs.connections import ConnectionChanges, NewConnection
 from idp.inputs.fields import Reference, Text
 from idp.services import connection_keys, connection_log, connection_refresh, connections, sso_tests
 from idp.storage.paging import PageRequest, paginate_list
@@ -19,16 +18,6 @@ from idp.web.current import reading, recording
 from saml import certificates, metadata
 
 routes = Routes("connections", "Single sign-on through a customer's own identity provider.")
-
-#: White space, byte-order marks, and the zero bytes of UTF-16 and UTF-32.
-_BEFORE_TEXT = b" \t\r\n\xef\xbb\xbf\xfe\xff\0"
-_UPLOAD = {
-    "required": True,
-    "content": {
-        "application/octet-stream": {"schema": {"type": "string", "format": "binary"}},
-        "application/json": {"schema": MetadataUpload},
-    },
-}
 
 
 class ConnectionQuery(ListQuery):
@@ -178,13 +167,10 @@ def delete_connection(connection_id: str) -> None:
 
 
 @routes.declare("PUT", "/connections/<connection_id>/metadata", 200, Connection, query=UploadQuery)
-@routes.doc(requestBody=_UPLOAD)  # type: ignore[untyped-decorator]
+@routes.doc(requestBody=METADATA_BODY)  # type: ignore[untyped-decorator]
 def upload_connection_metadata(connection_id: str, **selection: str) -> object:
     """Give a SAML connection its provider's metadata. The body is the file's raw bytes, or JSON."""
-    body = request.get_data()
-    is_json = body.lstrip(_BEFORE_TEXT).startswith(b"{")
-    given = load(MetadataUpload(), parse_json(body)) if is_json else {"metadata_xml": body}
-    return _shown(sso_protocols.update(connection_id, selection | given, changing))
+    return _shown(sso_protocols.update(connection_id, selection | uploaded_metadata(), changing))
 
 
 @routes.declare("POST", "/connections/<connection_id>/refresh", 200, Connection)

@@ -23,7 +23,14 @@ from idp.services.context import Context
 
 section = Section("audit", "/audit", Entry("Audit log", "scroll-text", Heading.MANAGE, 10, anywhere(Can.READ_AUDIT)))
 
-_SPELLINGS = {"sign in": "sign-in", "setup": "set-up", "api ": "API ", "mfa": "second factor", "email": "mail"}
+_SPELLINGS = {
+    "sign in": "sign-in",
+    "setup": "set-up",
+    "api ": "API ",
+    "mfa": "second factor",
+    "email": "mail",
+    "saml": "SAML",
+}
 
 
 @section.app_template_filter()
