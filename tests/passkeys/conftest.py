@@ -1,7 +1,10 @@
+from datetime import timedelta
 from urllib.parse import urlsplit
 
 import pytest
 
+from idp.core import clock
+from tests.saml.conftest import _thrift, spare_keys  # noqa: F401
 from tests.support import servers
 from tests.support.authenticator import Authenticator
 
@@ -61,5 +64,11 @@ def passkeys_of(tenant, person):
     return tenant.api.list(f"/users/{person.id}/passkeys")
 
 
+def latest(tenant, event_type):
+    """Tests that moved the clock have left events in the future."""
+    until = clock.rfc3339(clock.now() + timedelta(seconds=1))
+    return tenant.api.get("/audit-events", eventType=event_type, until=until, limit=1)["data"][0]["after"]
+
+
 def last_failure(tenant):
-    return tenant.events("sign_in.failed")[-1]["after"]["reason"]
+    return latest(tenant, "sign_in.failed")["reason"]
