@@ -29,12 +29,12 @@ managing = Blueprint("own_passkeys", __name__, url_prefix="/t/<slug>/account/pas
 
 @managing.app_template_global()
 def passkey_obstacle() -> str | None:
-    return relying_party.obstacle(current.runtime().config.public_url)
+    return relying_party.obstacle(current.runtime().config)
 
 
 @managing.app_template_global()
 def passkey_origin() -> str:
-    return relying_party.at(current.runtime().config.public_url).origin
+    return current.runtime().config.origin
 
 
 @signing_in.get("")
@@ -126,7 +126,7 @@ def add_options() -> ResponseReturnValue:
 @browser.recently_signed_in
 def add() -> ResponseReturnValue:
     try:
-        registration = ceremonies.read_registration(relying_party.at(current.runtime().config.public_url), _answer())
+        registration = ceremonies.read_registration(relying_party.of(current.runtime().config), _answer())
         with current.changing() as ctx:
             user, codes = own_account.me(ctx), user_passkeys.add_own(ctx, registration, _name())
     except CORRECTABLE as refusal:

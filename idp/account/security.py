@@ -60,6 +60,7 @@ def enrol() -> ResponseReturnValue:
 def remove_authenticator() -> ResponseReturnValue:
     with current.changing() as ctx:
         own_account.remove_totp(ctx)
+    browser.renew_cookie()
     return done("Your authenticator app is removed.")
 
 

@@ -44,8 +44,8 @@ class Passkey(Entity):
     transports: Mapped[list[str]]
     #: Whether it can be copied to its owner's other devices.
     synced: Mapped[bool]
-    #: Whether it has checked a PIN or a fingerprint, when it was added or as a second factor since.
-    verifies_user: Mapped[bool]
+    #: True until it has shown that it may stand in for the password: see `passkeys.may_stand_alone`.
+    second_step_only: Mapped[bool]
     last_used_at: Mapped[datetime | None]
 
 

@@ -8,7 +8,7 @@ from sqlalchemy import select
 
 from idp.authn import ceremonies
 from idp.authn.ceremonies import Assertion, Registration
-from idp.authn.models import Passkey, PasskeyChallenge
+from idp.authn.models import Passkey, PasskeyChallenge, Proof
 from idp.authn.relying_party import RelyingParty
 from idp.authn.sign_ins import HARDWARE_KEY, SOFTWARE_KEY
 from idp.core.errors import Conflict, Invalid
@@ -38,6 +38,15 @@ def method_of(shown: Registration | Assertion) -> str:
     return SOFTWARE_KEY if shown.synced else HARDWARE_KEY
 
 
+def may_stand_alone(shown: Registration | Assertion, proof: Proof) -> bool:
+    """Does adding or using a passkey in this sign-in let it stand in for the password from then on?
+
+    Whoever finds a key that has no PIN can give it one, so it must have had one in its owner's hands. And an
+    organization's provider, whose sign-ins carry no tenant-level role, must not make itself a way in that does.
+    """
+    return shown.verified_user and proof.tenant_roles
+
+
 def new_challenge(uow: UnitOfWork, holder: str) -> bytes:
     """`holder` says who may answer it, and for what. The same must be said when it is answered."""
     challenge = secrets.token_bytes(32)
@@ -50,21 +59,21 @@ def check_room(uow: UnitOfWork, user_id: str) -> None:
         raise Conflict(f"An account can have {MOST_FOR_A_USER} passkeys. Remove one first.", code="too_many_passkeys")
 
 
-def enrol(uow: UnitOfWork, holder: str, user_id: str, registration: Registration, name: str) -> Passkey:
+def enrol(uow: UnitOfWork, holder: str, proof: Proof, registration: Registration, name: str) -> Passkey:
     _spend(uow, registration.challenge, holder)
-    check_room(uow, user_id)
+    check_room(uow, proof.user_id)
     passkey_id = new_id()
     row = {
         "id": passkey_id,
         "created_at": uow.now,
-        "user_id": user_id,
+        "user_id": proof.user_id,
         "name": name,
         "credential_id": registration.credential_id,
         "public_key": registration.public_key,
         "sign_count": registration.sign_count,
         "transports": registration.transports,
         "synced": registration.synced,
-        "verifies_user": registration.verified_user,
+        "second_step_only": not may_stand_alone(registration, proof),
     }
     if not uow.add_once(Passkey, row):
         raise Invalid("This passkey has been added already.", code="passkey_taken")
@@ -86,8 +95,8 @@ def note_use(uow: UnitOfWork, passkey: Passkey, assertion: Assertion) -> None:
     """WebAuthn §6.1.1: a counter that doesn't advance means a copy of the key. Many keep none, and always say 0."""
     count = assertion.sign_count
     advances = Passkey.sign_count < count if count else Passkey.sign_count == 0
-    seen = {"synced": assertion.synced, "verifies_user": passkey.verifies_user or assertion.verified_user}
-    if not uow.update(Passkey, Passkey.id == passkey.id, advances, sign_count=count, last_used_at=uow.now, **seen):
+    seen = {"sign_count": count, "synced": assertion.synced, "last_used_at": uow.now}
+    if not uow.update(Passkey, Passkey.id == passkey.id, advances, **seen):
         raise ceremonies.not_accepted("passkey_counter")
 
 

@@ -1,24 +1,22 @@
-"""What a passkey is bound to. It comes from the public URL alone, so all tenants share it."""
+"""What a passkey is bound to. It comes from the service's origin alone, so all tenants share it."""
 
 from dataclasses import dataclass
 from urllib.parse import urlsplit
 
+from idp.core.config import Config
 from idp.core.errors import Conflict
 from idp.core.networks import parse_address
-
-_DEFAULT_PORTS = {"http": 80, "https": 443}
 
 
 @dataclass(frozen=True)
 class RelyingParty:
     id: str
-    #: As a browser writes it.
     origin: str
 
 
-def obstacle(public_url: str) -> str | None:
-    """Why passkeys can't work at this URL, if they can't."""
-    parts = urlsplit(public_url)
+def obstacle(config: Config) -> str | None:
+    """Why passkeys can't work here, if they can't."""
+    parts = urlsplit(config.origin)
     address = parse_address(parts.hostname or "")
     if address is None:
         return None
@@ -30,9 +28,7 @@ def obstacle(public_url: str) -> str | None:
     )
 
 
-def at(public_url: str) -> RelyingParty:
-    if reason := obstacle(public_url):
+def of(config: Config) -> RelyingParty:
+    if reason := obstacle(config):
         raise Conflict(reason, code="passkeys_unavailable")
-    parts = urlsplit(public_url)
-    port = "" if parts.port in (None, _DEFAULT_PORTS[parts.scheme]) else f":{parts.port}"
-    return RelyingParty(parts.hostname or "", f"{parts.scheme}://{parts.hostname}{port}")
+    return RelyingParty(urlsplit(config.origin).hostname or "", config.origin)

@@ -67,8 +67,7 @@ def _has_business(caller: Caller) -> bool:
 
 def _sign_in_again(operator: Visitor) -> ResponseReturnValue:
     """A sign-in leads only to its own tenant's pages, so the way back goes through one of the platform's."""
-    came_from = request.headers.get("Referer", "").removeprefix(current.runtime().config.public_url)
-    target = request.full_path.rstrip("?") if request.method == "GET" else came_from
+    target = request.full_path.rstrip("?") if request.method == "GET" else browser.came_from()
     way_back = url_for("console.overview.resume", slug=PLATFORM, to=target)
     return redirect(url_for("sign_in.address", slug=PLATFORM, next=way_back, email=operator.user.email), 303)
 

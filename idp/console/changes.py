@@ -13,7 +13,7 @@ from idp.services import previews
 from idp.services.context import Change, Context
 from idp.services.impact import Impact
 from idp.services.transactions import Previewed
-from idp.web import current
+from idp.web import browser, current
 
 Result = TypeVar("Result")
 
@@ -74,6 +74,6 @@ def done(notice: str, endpoint: str, **parts: Any) -> ResponseReturnValue:
 def way_back() -> str:
     """The console page that the browser came from."""
     start = url_for("console.overview.index")
-    path = request.headers.get("Referer", "").removeprefix(current.runtime().config.public_url)
+    path = browser.came_from()
     is_ours = path.startswith(start.partition("?")[0]) and "confirmed" not in request.form
     return path if is_ours else start

@@ -43,6 +43,11 @@ class Config:
         return self.public_url.startswith("https:")
 
     @property
+    def origin(self) -> str:
+        """The public URL as a browser writes it. Issuers keep the port as it was given, since clients compare them."""
+        return self.public_url.removesuffix(":443" if self.is_https else ":80")
+
+    @property
     def api_url(self) -> str:
         return f"{self.public_url}/api/v1"
 
@@ -113,7 +118,7 @@ def _split(url: str, variable: str, schemes: tuple[str, ...]) -> SplitResult:
 def _public_url(url: str) -> str:
     parts = _split(url, "ROLECALL_PUBLIC_URL", ("https", "http"))
     if parts.path.strip("/") or parts.query or parts.fragment or not _HOST_AND_PORT.fullmatch(parts.netloc):
-        raise StartupError("ROLECALL_PUBLIC_URL takes only a scheme, an ASCII host name and a port.")
+        raise StartupError("ROLECALL_PUBLIC_URL takes only a scheme, an ASCII host name (xn-- for others) and a port.")
     if parts.scheme == "http" and not is_loopback(parts.hostname or ""):
         raise StartupError(
             f"{url} is neither https nor loopback. Set ROLECALL_PUBLIC_URL to the https address of your proxy."

@@ -140,5 +140,5 @@ def after_removal(ctx: Change, user: User, sign_in: SignIn) -> None:
             f"{ctx.tenant.display_name} requires a second factor. Add another one first.", code="last_factor"
         )
     factors.clear(ctx.uow, user.id)
-    sign_in.amr = [method for method in sign_in.amr if method not in (*OWN_FACTORS, MFA)]
+    sign_in.amr = sign_in.amr[:1]  # how it began
     ctx.record(Event.USER_MFA_RESET, user)

@@ -2,7 +2,7 @@
 
 from idp.authn import ceremonies, factors, passkeys, relying_party, throttle
 from idp.authn.ceremonies import Account, Options, Registration
-from idp.authn.models import Passkey
+from idp.authn.models import Passkey, Proof
 from idp.directory.models import User
 from idp.events.types import Event
 from idp.services.callers import party_of
@@ -17,19 +17,19 @@ def challenge_for(ctx: Context, user: User, holder: str) -> bytes:
     return passkeys.new_challenge(ctx.uow, holder)
 
 
-def offer(ctx: Context, user: User, proof_id: str) -> Options:
-    """`proof_id` is the sign-in, or the pending one, that alone may answer."""
-    party, service = relying_party.at(ctx.runtime.config.public_url), ctx.tenant.display_name
+def offer(ctx: Context, user: User, proof: Proof) -> Options:
+    """`proof` is the sign-in, or the pending one, that alone may answer."""
+    party, service = relying_party.of(ctx.runtime.config), ctx.tenant.display_name
     passkeys.check_room(ctx.uow, user.id)
     # A browser lists the passkeys of all tenants together, and by this name alone.
     account = Account(passkeys.user_handle(ctx.uow, user.id), f"{user.label or user.id} ({service})", service)
-    challenge = challenge_for(ctx, user, _holder(proof_id))
+    challenge = challenge_for(ctx, user, _holder(proof))
     return ceremonies.creation_options(party, challenge, account, passkeys.of_user(ctx.uow, user.id))
 
 
-def add(ctx: Context, user: User, proof_id: str, registration: Registration, name: str) -> None:
+def add(ctx: Context, user: User, proof: Proof, registration: Registration, name: str) -> None:
     is_first = not factors.has_factor(ctx.uow, user.id)
-    passkey = passkeys.enrol(ctx.uow, _holder(proof_id), user.id, registration, name)
+    passkey = passkeys.enrol(ctx.uow, _holder(proof), proof, registration, name)
     ctx.record(Event.USER_PASSKEY_ADDED, user, actor=party_of(user), after=details(passkey))
     if is_first:
         ctx.record(Event.USER_MFA_ENROLLED, user, actor=party_of(user))
@@ -40,5 +40,5 @@ def details(passkey: Passkey) -> dict[str, str]:
     return {"passkeyId": passkey.id, "name": passkey.name}
 
 
-def _holder(proof_id: str) -> str:
-    return f"enrolment {proof_id}"
+def _holder(proof: Proof) -> str:
+    return f"enrolment {proof.id}"

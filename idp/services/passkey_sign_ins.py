@@ -23,7 +23,7 @@ _UNKNOWN = Party("passkey", None, "(an unknown passkey)")
 
 def ask_anyone(ctx: Context, browser_secret: str) -> Options:
     """Names no account, so it can reveal none."""
-    party, network = relying_party.at(ctx.runtime.config.public_url), throttle.for_network(ctx.caller.origin.ip_address)
+    party, network = relying_party.of(ctx.runtime.config), throttle.for_network(ctx.caller.origin.ip_address)
     throttle.charge(ctx.uow, ctx.runtime.vault, throttle.Bucket(f"challenges {network.name}", _MOST_CHALLENGES))
     return ceremonies.request_options(party, passkeys.new_challenge(ctx.uow, _alone_in(browser_secret)), [])
 
@@ -32,7 +32,7 @@ def alone(
     runtime: Runtime, tenant: Tenant, caller: Caller, browser_secret: str, answer: str, organization: str | None
 ) -> Progress:
     """The passkey is one factor, and the PIN or the fingerprint that unlocked it is the other."""
-    party, assertion = relying_party.at(runtime.config.public_url), ceremonies.read_assertion(answer)
+    party, assertion = relying_party.of(runtime.config), ceremonies.read_assertion(answer)
     bucket = throttle.for_network(caller.origin.ip_address)
     with recording(runtime, tenant, caller) as ctx:
         throttle.charge(ctx.uow, runtime.vault, bucket)
@@ -51,7 +51,7 @@ def alone(
 
 
 def ask_pending(ctx: Context, secret: str) -> Options:
-    party, pending = relying_party.at(ctx.runtime.config.public_url), signing_in.find_pending(ctx, secret)
+    party, pending = relying_party.of(ctx.runtime.config), signing_in.find_pending(ctx, secret)
     own = passkeys.of_user(ctx.uow, pending.user.id)
     if not own:
         raise Invalid("Your account has no passkey.", code="no_passkey")
@@ -60,13 +60,15 @@ def ask_pending(ctx: Context, secret: str) -> Options:
 
 
 def as_second_factor(runtime: Runtime, tenant: Tenant, caller: Caller, secret: str, answer: str) -> Progress:
-    party, assertion = relying_party.at(runtime.config.public_url), ceremonies.read_assertion(answer)
+    party, assertion = relying_party.of(runtime.config), ceremonies.read_assertion(answer)
 
     def check(ctx: Context, pending: Pending) -> str:
         found = passkeys.find(ctx.uow, assertion)
         own = found if found and found.user_id == pending.user.id else None
         passkey = passkeys.verify(ctx.uow, party, _second_step_of(pending), assertion, own)
         passkeys.note_use(ctx.uow, passkey, assertion)
+        if passkeys.may_stand_alone(assertion, pending.row):
+            passkey.second_step_only = False
         return passkeys.method_of(assertion)
 
     return signing_in.with_factor(runtime, tenant, caller, secret, check)
@@ -74,14 +76,14 @@ def as_second_factor(runtime: Runtime, tenant: Tenant, caller: Caller, secret: s
 
 def offer_first(ctx: Context, secret: str) -> Options:
     pending = _enrolling(signing_in.find_pending(ctx, secret))
-    return passkey_enrolment.offer(ctx, pending.user, pending.row.id)
+    return passkey_enrolment.offer(ctx, pending.user, pending.row)
 
 
 def enrol_first(runtime: Runtime, tenant: Tenant, caller: Caller, secret: str, answer: str, name: str) -> Progress:
-    registration = ceremonies.read_registration(relying_party.at(runtime.config.public_url), answer)
+    registration = ceremonies.read_registration(relying_party.of(runtime.config), answer)
 
     def check(ctx: Context, pending: Pending) -> str:
-        passkey_enrolment.add(ctx, _enrolling(pending).user, pending.row.id, registration, name)
+        passkey_enrolment.add(ctx, _enrolling(pending).user, pending.row, registration, name)
         return passkeys.method_of(registration)
 
     return signing_in.with_factor(runtime, tenant, caller, secret, check)
@@ -95,9 +97,11 @@ def _as_evidence(
     if assertion.user_handle is None:  # WebAuthn §7.2, step 6
         raise ceremonies.not_accepted("wrong_passkey")
     _check_password_would_do(ctx, user, organization)
-    # Whoever finds a key that has no PIN can give it one, so it must have had one when its owner last showed it.
-    if not (assertion.verified_user and passkey.verifies_user):
-        raise Invalid("This passkey works only as a second step. Enter your address first.", code="user_not_verified")
+    if passkey.second_step_only or not assertion.verified_user:
+        raise Invalid(
+            "This passkey works only as a second step. Enter your address and your password first.",
+            code="second_step_only",
+        )
     evidence = Evidence(user.id, user.credential_epoch, (passkeys.method_of(assertion), MFA))
     signing_in.lock_user(ctx, evidence)
     passkeys.note_use(ctx.uow, passkey, assertion)

@@ -56,14 +56,14 @@ def remove(ctx: Change, user_id: str, passkey_id: str) -> None:
 
 def offer_own(ctx: Context) -> Options:
     sign_in = own_account.own_factor_shown(ctx)
-    return passkey_enrolment.offer(ctx, own_account.me(ctx), sign_in.id)
+    return passkey_enrolment.offer(ctx, own_account.me(ctx), sign_in)
 
 
 def add_own(ctx: Change, registration: Registration, name: str) -> list[str]:
     """Signs out every other browser. Returns recovery codes if this is the account's first factor."""
     user, sign_in = own_account.me(ctx), own_account.begin_factor_change(ctx)
     is_first = not factors.has_factor(ctx.uow, user.id)
-    passkey_enrolment.add(ctx, user, sign_in.id, registration, name)
+    passkey_enrolment.add(ctx, user, sign_in, registration, name)
     own_account.count_as_shown(sign_in, passkeys.method_of(registration))
     return recovery_codes.replace(ctx.uow, ctx.runtime.vault, user.id) if is_first else []
 

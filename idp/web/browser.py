@@ -131,11 +131,16 @@ def _admit_recent() -> ResponseReturnValue | None:
     return to_sign_in(_way_back(), email=found.user.email, organization=found.user.organization_id, fresh="1")
 
 
+def came_from() -> str:
+    """The path and query of the page that sent the request. Another site's URL stays whole."""
+    return request.headers.get("Referer", "").removeprefix(current.runtime().config.origin)
+
+
 def _way_back() -> str:
     """A form can't be posted again after signing in, so its page is shown instead."""
     if request.method == "GET":
         return request.full_path.rstrip("?")
-    path = request.headers.get("Referer", "").removeprefix(current.runtime().config.public_url)
+    path = came_from()
     return path if path.startswith(f"/t/{g.slug}/") else url_for("account.overview")
 
 

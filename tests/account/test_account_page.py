@@ -138,6 +138,9 @@ def test_a_removed_factor_no_longer_counts_for_the_sign_in(server):
     tenant = server.tenant()
     page = tenant.signed_in(tenant.person())
     tenant.api.patch("/settings", mfaPolicy="optional")
-    page.browser.get(page.url).submit("Remove")
+    copy = tenant.browser()
+    copy.http.cookies.update(page.browser.http.cookies)
+    assert "is removed" in page.browser.get(page.url).submit("Remove").text
+    assert copy.get(page.url).asks_for("username")
     tenant.api.patch("/settings", mfaPolicy="required")
     assert page.browser.get(page.url).asks_for("username")

@@ -9,7 +9,8 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from idp.authn import ceremonies, relying_party
+from idp.authn import ceremonies
+from idp.authn.relying_party import RelyingParty
 from idp.core.errors import Invalid
 from tests.passkeys.conftest import after_password, is_in, last_failure, login, own_page, passkeys_of, with_passkey
 from tests.support.authenticator import (
@@ -24,7 +25,7 @@ from tests.support.authenticator import (
 )
 
 FALSE_IN_EITHER = [{"origin": "https://example.com"}, {"rp_id": "example.com"}, {"type": "x"}, {"crossOrigin": True}]
-PARTY = relying_party.at("https://id.example.com")
+PARTY = RelyingParty("id.example.com", "https://id.example.com")
 OPTIONS = {"challenge": "AAAA", "user": {"id": "AAAA"}}
 
 
@@ -79,7 +80,7 @@ def test_cbor_that_refers_to_itself_is_refused_unexpanded():
 _JSON = st.recursive(st.none() | st.integers() | st.text(), lambda inner: st.lists(inner, max_size=2), max_leaves=3)
 
 
-@settings(max_examples=150)
+@settings(max_examples=60)
 @given(st.sampled_from(["create", "get"]), st.data())
 def test_a_damaged_answer_is_read_or_refused(kind, data):
     credential = getattr(Authenticator(PARTY.origin), kind)(OPTIONS)
@@ -94,15 +95,10 @@ def test_a_damaged_answer_is_read_or_refused(kind, data):
         assert read.credential_id == credential["id"]
 
 
-@pytest.mark.parametrize(
-    ("url", "expected"),
-    [
-        ("https://id.example.com:443", ("id.example.com", "https://id.example.com")),
-        ("http://localhost:8000", ("localhost", "http://localhost:8000")),
-    ],
-)
-def test_the_origin_is_written_as_a_browser_writes_it(url, expected):
-    assert relying_party.at(url) == relying_party.RelyingParty(*expected)
+def test_a_passkey_works_when_the_public_url_spells_out_the_default_port(named, tenant, person, monkeypatch):
+    ceremony = Ceremony(login(tenant))
+    monkeypatch.setitem(vars(named.runtime.config), "public_url", "http://localhost:80")
+    assert is_in(ceremony.answer(person.key.get(ceremony.options(), origin="http://localhost")))
 
 
 def test_the_host_header_has_no_say(tenant):

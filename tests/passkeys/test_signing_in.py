@@ -74,7 +74,7 @@ def test_a_key_that_does_not_verify_the_user_is_only_a_second_step(tenant):
     assert is_in(person.key.use(after_password(tenant, person), handle=None))
 
     person.key.flags |= VERIFIED  # whoever found it has given it a PIN
-    assert (person.key.use(login(tenant)).status, last_failure(tenant)) == (422, "user_not_verified")
+    assert (person.key.use(login(tenant)).status, last_failure(tenant)) == (422, "second_step_only")
     person.key.use(after_password(tenant, person))
     assert is_in(person.key.use(login(tenant)))
     assert person.key.use(login(tenant), flags=PRESENT).status == 422

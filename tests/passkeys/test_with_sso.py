@@ -7,6 +7,7 @@ from tests.passkeys.conftest import (
     codes_on,
     is_in,
     last_failure,
+    latest,
     login,
     own_page,
     passkeys_of,
@@ -26,8 +27,25 @@ def test_it_is_only_a_second_step_for_someone_who_comes_by_sso_alone(tenant, acm
     address, key = acme.address(), Authenticator(tenant.server.url)
     assert len(codes_on(key.use(acme.sign_in(address)))) == 10
     assert is_in(key.use(acme.sign_in(address)))
-    assert tenant.events("sign_in.succeeded")[-1]["after"]["amr"] == ["fed", "hwk", "mfa"]
+    assert latest(tenant, "sign_in.succeeded")["amr"] == ["fed", "hwk", "mfa"]
     assert (key.use(login(tenant)).status, last_failure(tenant)) == (422, "sso_only")
+
+
+@pytest.mark.parametrize("mfa", ["local", "trust"], ids=["at the first sign-in", "on the account page"])
+def test_one_that_an_organizations_provider_added_does_not_stand_in_for_the_password(tenant, acme, mfa):
+    person = tenant.person(email=acme.address(), organizationId=acme.organization)
+    key = Authenticator(tenant.server.url)
+    acme.change(mfa=mfa)
+    page = acme.sign_in(person.email)
+    browser = key.use(page.follow("Add a passkey") if mfa == "trust" else page).browser
+    tenant.assign(person.id, "tenant_admin")  # which no sign-in through that provider may carry
+    assert is_in(key.use(browser.get(f"{tenant.issuer}/login/step-up")))
+
+    page = key.use(login(tenant))
+    assert page.browser.get(f"{tenant.issuer}/console/team").asks_for("username")
+    assert (page.status, last_failure(tenant)) == (422, "second_step_only")
+    key.use(after_password(tenant, person))
+    assert is_in(key.use(login(tenant)))
 
 
 def test_enforcing_sso_closes_it_and_ends_its_sign_ins(tenant, acme):

@@ -11,6 +11,7 @@ from cryptography.hazmat.primitives import hashes
 from cryptography.hazmat.primitives.asymmetric import ec
 
 from idp.authn import ceremonies, passkeys
+from idp.authn.models import SignIn
 from idp.authn.relying_party import RelyingParty
 
 PRESENT, VERIFIED, SYNCED, HAS_CREDENTIAL, HAS_EXTENSIONS = 0x01, 0x04, 0x08, 0x40, 0x80
@@ -92,4 +93,4 @@ def plant_passkey(tenant, user_id, name="Key"):
     with tenant.server.runtime.database.write(tenant.id) as uow:
         options = {"challenge": encoded(passkeys.new_challenge(uow, "test")), "user": {"id": ""}}
         registration = ceremonies.read_registration(party, json.dumps(Authenticator(party.origin).create(options)))
-        return passkeys.enrol(uow, "test", user_id, registration, name).id
+        return passkeys.enrol(uow, "test", SignIn(user_id=user_id, tenant_roles=True), registration, name).id

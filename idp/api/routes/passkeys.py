@@ -16,7 +16,7 @@ class Passkey(Answer):
     user_id = text()
     name = text()
     synced = flag()
-    verifies_user = flag()
+    second_step_only = flag()
     transports = texts()
     last_used_at = moment(null=True)
     created_at = moment()

@@ -19,7 +19,9 @@ let running = new AbortController();
 async function fetchOptions(form, signal) {
   const body = new URLSearchParams(new FormData(form));
   const response = await fetch(form.dataset.options, { method: "POST", body, signal, redirect: "manual" });
-  if (response.status === 401 || response.headers.get("Content-Type") !== "application/json") throw new SignInNeeded();
+  if (response.status >= 500) throw new Error("the service is down");
+  const isJson = response.headers.get("Content-Type")?.startsWith("application/json");
+  if (response.status === 401 || !isJson) throw new SignInNeeded();
   const options = await response.json();
   if (!response.ok) throw new Refused(options.detail);
   options.challenge = toBytes(options.challenge);

@@ -23,7 +23,7 @@ def upgrade() -> None:
         sa.Column("sign_count", sa.BigInteger(), nullable=False),
         sa.Column("transports", sa.JSON(none_as_null=True), nullable=False),
         sa.Column("synced", sa.Boolean(), nullable=False),
-        sa.Column("verifies_user", sa.Boolean(), nullable=False),
+        sa.Column("second_step_only", sa.Boolean(), nullable=False),
         sa.Column("last_used_at", TIME, nullable=True),
         sa.ForeignKeyConstraint(
             ["tenant_id", "user_id"],
