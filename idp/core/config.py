@@ -118,7 +118,10 @@ def _split(url: str, variable: str, schemes: tuple[str, ...]) -> SplitResult:
 def _public_url(url: str) -> str:
     parts = _split(url, "ROLECALL_PUBLIC_URL", ("https", "http"))
     if parts.path.strip("/") or parts.query or parts.fragment or not _HOST_AND_PORT.fullmatch(parts.netloc):
-        raise StartupError("ROLECALL_PUBLIC_URL takes only a scheme, an ASCII host name (xn-- for others) and a port.")
+        raise StartupError(
+            "ROLECALL_PUBLIC_URL takes only a scheme, an ASCII host name and a port. "
+            "Write an international name in its xn-- form."
+        )
     if parts.scheme == "http" and not is_loopback(parts.hostname or ""):
         raise StartupError(
             f"{url} is neither https nor loopback. Set ROLECALL_PUBLIC_URL to the https address of your proxy."

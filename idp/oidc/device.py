@@ -117,7 +117,7 @@ def _question(
         waiting=waiting,
         context=context,
         permissions=authorizations.asked_permissions(ctx, waiting.asked),
-        organization=organization or None,
+        organization=waiting.row.context_id or organization or None,
     )
     if context is None:
         response.status_code = Forbidden.status

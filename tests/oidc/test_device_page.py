@@ -67,8 +67,10 @@ def test_every_way_to_write_a_code_is_the_same_code(data):
 
 
 def test_someone_can_change_accounts_before_answering(tenant, tool, person):
-    device, other = Device(tool), tenant.person()
-    page = device.question(person).follow("Use another account")
+    home = tenant.organization()
+    other = tenant.person(organizationId=home, emailVerified=False)  # so the sign-in has to name the organization
+    device = Device(tool, organization=home)
+    page = tenant.signed_in(person, "/device").submit(user_code=device.user_code).follow("Use another account")
     page.browser.sign_in(page, other).submit("Approve")
     assert device.claims()["sub"] == other.id
 

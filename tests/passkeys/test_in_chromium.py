@@ -96,7 +96,7 @@ def test_a_plain_security_key_is_added_beside_an_app(tenant, tab, travel):
     tab.get_by_role("link", name="Add a passkey").click()
     tab.get_by_label("Name").fill("Key ring")
     tab.keyboard.press("Enter")
-    tab.get_by_text("Second step only").wait_for()
+    tab.get_by_text("Second step only", exact=True).wait_for()
     assert [(each["name"], each["secondStepOnly"]) for each in passkeys_of(tenant, person)] == [("Key ring", True)]
 
     travel(minutes=11)

@@ -66,12 +66,8 @@ def test_the_last_factor_goes_only_where_none_is_required(named):
     tenant.api.patch("/settings", mfaPolicy="required")
     assert is_signed_in(tenant, browser)
 
-
-def test_a_sign_in_by_passkey_alone_still_says_so_once_the_passkey_is_gone(named):
-    tenant = named.tenant()
-    person = with_passkey(tenant)
     tenant.api.patch("/settings", mfaPolicy="optional")
-    own_page(tenant, person.key.use(login(tenant)).browser).submit("Remove")
+    own_page(tenant, key.use(login(tenant)).browser).submit("Remove")
     assert [each["amr"] for each in tenant.api.list(f"/users/{person.id}/sessions")] == [["hwk"]]
 
 
