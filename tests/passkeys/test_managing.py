@@ -66,6 +66,10 @@ def test_the_last_factor_goes_only_where_none_is_required(named):
     tenant.api.patch("/settings", mfaPolicy="required")
     assert is_signed_in(tenant, browser)
 
+    tenant.api.patch("/settings", mfaPolicy="optional")
+    own_page(tenant, key.use(login(tenant)).browser).submit("Remove")
+    assert [each["amr"] for each in tenant.api.list(f"/users/{person.id}/sessions")] == [["hwk"]]
+
 
 def test_a_passkey_is_proof_enough_to_add_an_app_and_make_codes(tenant):
     person = with_passkey(tenant)
