@@ -140,7 +140,7 @@ def _begin_new_history(connection: Connection, heading: Heading) -> None:
     now = clock.now()
     write_fact(connection, FEED_EPOCH, new_id())
     # Any of these may have been spent or revoked since the backup, and people can simply get new ones.
-    short_lived = {model.__tablename__ for model in (SignIn, *models_of(Expiring))} - _RECORDS
+    short_lived = {SignIn.__tablename__, *(model.__tablename__ for model in models_of(Expiring))} - _RECORDS
     tables.empty(connection, tables.with_dependants(tables.reflect(connection), short_lived))
     still_open = Invitation.accepted_at.is_(None) & (Invitation.expires_at > now)
     connection.execute(update(Invitation).where(still_open).values(expires_at=now))

@@ -23,7 +23,7 @@ from idp.web import forms
 section = Section(
     "applications",
     "/applications",
-    Entry("Applications", "app-window", Heading.CONNECT, 10, at_tenant(Can.READ_CLIENTS)),
+    Entry("Applications", "app-window", Heading.CONNECT, 10, at_tenant(Can.READ_CLIENTS), tab="OpenID Connect"),
 )
 
 

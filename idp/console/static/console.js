@@ -1,5 +1,9 @@
 // Conveniences only: every page of the console works without this file.
 
+// On a phone the sidebar is a strip that scrolls sideways.
+const here = document.querySelector(".sidebar nav [aria-current]");
+if (here) here.closest("nav").scrollLeft = here.offsetLeft - (innerWidth - here.offsetWidth) / 2;
+
 // A picker searches while you type, in place of its Find button.
 for (const picker of document.querySelectorAll(".picker:has([type=search])")) {
   const words = picker.querySelector("[type=search]");
