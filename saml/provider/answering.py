@@ -1,7 +1,5 @@
 """Answers a waiting request: who is it, and for which organization? Then an assertion."""
 
-from collections.abc import Callable
-
 from flask import request, url_for
 from flask.typing import ResponseReturnValue
 
@@ -13,16 +11,12 @@ from idp.services.context import Context
 from idp.services.credentials import Visitor
 from idp.services.saml_requests import Asked, Waiting
 from idp.services.saml_sign_ins import Admission, Statement
-from idp.web import browser, current
+from idp.web import browser, current, interaction
+from idp.web.interaction import Interaction
 from idp.web.pages import page
 from saml import bindings
 from saml.provider import responses, strength
 from saml.provider.responses import Declined, Responder, Status
-
-
-class _PageNeeded(Exception):
-    def __init__(self, show: Callable[[], ResponseReturnValue]) -> None:
-        self.show = show
 
 
 def answer(ticket: str) -> ResponseReturnValue:
@@ -31,7 +25,7 @@ def answer(ticket: str) -> ResponseReturnValue:
     application, asked = waiting.application, waiting.asked
     try:
         return _assert(waiting, ticket)
-    except _PageNeeded as needed:
+    except Interaction as needed:
         if not asked.is_passive:
             return needed.show()
         declined = Declined(Status.NO_PASSIVE, "The person would have to see a page.")
@@ -85,12 +79,12 @@ def _where(ctx: Context, waiting: Waiting, visitor: Visitor, ticket: str) -> Adm
     application, named = waiting.application, _organization(waiting)
     found = saml_sign_ins.admissions(ctx, application, visitor, named)
     if len(found) > 1:
-        values = {"application": application, "user": visitor.user, "choices": [each.context for each in found]}
-        raise _PageNeeded(lambda: page("saml/picker.html", **values))
+        choices, action = [each.context for each in found], url_for(".pick_organization", ticket=ticket)
+        raise interaction.pick_organization(application.name, visitor.user, choices, action)
     if found:
         return found[0]
     if saml_sign_ins.own_factor_may_help(ctx, application, visitor, named):
-        raise _PageNeeded(lambda: browser.to_step_up(_way_back(ticket)))
+        raise interaction.step_up(_way_back(ticket))
     raise Forbidden(
         "It needs a role or a membership that this account lacks. Ask your admin for access.", code="no_access"
     )
@@ -104,14 +98,14 @@ def _check_subject(waiting: Waiting, visitor: Visitor, said: Statement, ticket: 
         raise Declined(Status.UNKNOWN_PRINCIPAL, "Someone other than the request's Subject signed in.", subject)
 
 
-def _sign_in(waiting: Waiting, ticket: str) -> _PageNeeded:
+def _sign_in(waiting: Waiting, ticket: str) -> Interaction:
     asked = waiting.asked
     hints = {
         "email": asked.subject if is_address(asked.subject or "") else None,
         "organization": _organization(waiting) if waiting.application.context_id != current.tenant().id else None,
         "fresh": "1" if asked.force_authn else None,
     }
-    return _PageNeeded(lambda: browser.to_sign_in(_way_back(ticket), **hints))
+    return interaction.sign_in(_way_back(ticket), **hints)
 
 
 def _organization(waiting: Waiting) -> str | None:

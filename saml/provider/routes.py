@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from flask import Blueprint, Response, redirect, url_for
 from flask.typing import ResponseReturnValue
 
-from idp.applications.saml import SamlApplication
+from idp.applications.saml import SamlApplication, SamlKey
 from idp.connections.sso_messages import Rejected
 from idp.core.errors import TooLarge, Unreadable
 from idp.events.audit import Party
@@ -24,6 +24,7 @@ from saml.provider.responses import Declined
 
 blueprint = Blueprint("saml_provider", __name__, url_prefix="/t/<slug>/saml")
 
+_PEM = "application/pem-certificate-chain"
 #: No CSRF token comes from an application, and none is needed: these routes read no cookie.
 _open_to_browsers = Guard("public", lambda: credentials.check_admitted(current.tenant(), current.origin()))
 
@@ -31,9 +32,20 @@ _open_to_browsers = Guard("public", lambda: credentials.check_admitted(current.t
 @blueprint.get("/metadata")
 @public
 def own_metadata() -> ResponseReturnValue:
-    published = keys.published(current.runtime(), current.tenant(), current.caller())
     addresses = Addresses(current.runtime().config.issuer(current.tenant().slug))
-    return Response(descriptors.write(addresses, published), mimetype="application/samlmetadata+xml")
+    return _file(descriptors.write(addresses, _published()), "metadata.xml", "application/samlmetadata+xml")
+
+
+@blueprint.get("/certificate")
+@public
+def certificate() -> ResponseReturnValue:
+    return _file(_published()[0].certificate, "certificate.crt", _PEM)
+
+
+@blueprint.get("/next-certificate")
+@public
+def next_certificate() -> ResponseReturnValue:
+    return _file(_published()[1].certificate, "next-certificate.crt", _PEM)
 
 
 @blueprint.route("/sso", methods=["GET", "POST"])
@@ -70,6 +82,22 @@ def launch(application_id: str) -> ResponseReturnValue:
 @browser.public_page
 def go_on(ticket: str) -> ResponseReturnValue:
     return answering.answer(ticket)
+
+
+@blueprint.post("/continue/<ticket>")
+@browser.public_page
+def pick_organization(ticket: str) -> ResponseReturnValue:
+    return redirect(url_for(".go_on", ticket=ticket, organization=current.form().get("organization")), 303)
+
+
+def _published() -> list[SamlKey]:
+    return keys.published(current.runtime(), current.tenant(), current.caller())
+
+
+def _file(content: bytes | str, name: str, mimetype: str) -> Response:
+    """Many applications want an upload, and go by its extension."""
+    disposition = f'inline; filename="{current.tenant().slug}-saml-{name}"'
+    return Response(content, mimetype=mimetype, headers={"Content-Disposition": disposition})
 
 
 def _park(application: SamlApplication, asked: Asked) -> ResponseReturnValue:

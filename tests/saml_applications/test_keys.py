@@ -28,6 +28,8 @@ def test_an_application_that_has_read_the_metadata_gets_through_one_rotation(ser
     wiki, browser = ServiceProvider(tenant), signed_in(tenant)
     first = by_status(tenant)
     assert wiki.accept(Posted(wiki.start(browser)).form)
+    files = [browser.http.get(f"{tenant.issuer}/saml/{name}") for name in ("certificate", "next-certificate")]
+    assert [each.text for each in files] == [first["current"], first["next"]]
 
     assert tenant.api.post("/saml-keys/rotate")["certificate"]["pem"] == first["next"]
     second, sent = by_status(tenant), Posted(wiki.start(browser))
