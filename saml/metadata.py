@@ -38,8 +38,8 @@ def read(data: bytes | str, entity_id: str | None) -> Provider:
         raise invalid(refusal.explanation) from None
 
 
-def choose(data: bytes | str, wanted: Role, entity_id: str | None) -> tuple[str, Element]:
-    """The id of the entity that plays that role, and its descriptor."""
+def choose(data: bytes | str, wanted: Role, entity_id: str | None, known_as: str | None = None) -> tuple[str, Element]:
+    """The id of the entity that plays that role, and its descriptor. Unless one is named, `known_as` is preferred."""
     found: dict[str, Element] = {}
     for entity in _parse(data).iter(tag("md:EntityDescriptor")):
         for role in find_all(entity, wanted.descriptor):
@@ -47,6 +47,8 @@ def choose(data: bytes | str, wanted: Role, entity_id: str | None) -> tuple[str,
                 found.setdefault(entity.get("entityID", "").strip(), role)
     if not found:
         raise invalid(wanted.if_absent)
+    if entity_id is None and known_as in found:
+        entity_id = known_as
     names = ", ".join(name[:200] for name in list(found)[:5]) + (", …" if len(found) > 5 else "")
     if entity_id is None and len(found) > 1:
         detail = f"The metadata describes {len(found)} {wanted.noun}s. Say which with entityId: {names}"

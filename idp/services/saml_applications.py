@@ -11,6 +11,7 @@ from idp.applications import redirects
 from idp.applications.models import WEB
 from idp.applications.saml import SamlApplication, attribute_names
 from idp.core.errors import Conflict, Invalid
+from idp.core.text import fold
 from idp.events.audit import Party
 from idp.events.types import Event
 from idp.services import lookup
@@ -65,11 +66,16 @@ def _configure(ctx: Change, application: SamlApplication, settings: dict[str, An
     if application.require_signed_requests and not application.certificates:
         detail = "There is no certificate to check its requests with. Give metadata that has one."
         raise Invalid(detail, field="requireSignedRequests")
-    # People choose their own names, so one that shared an attribute with the roles would be a role.
-    name, uses = next(iter(Counter(attribute_names(application.attribute_mapping).values()).most_common()), ("", 0))
-    if uses > 1:
-        raise Invalid(f"Two attributes would be named '{name}'. Rename one, or leave it out.", field="attributeMapping")
+    _check_names(attribute_names(application.attribute_mapping))
     return changes
+
+
+def _check_names(names: dict[str, str]) -> None:
+    """A person's own name that shared an attribute with the roles would be a role. Some applications ignore case."""
+    for name, uses in Counter(map(fold, names.values())).items():
+        if uses > 1:
+            detail = f"Two attributes would be named '{name}'. Rename one, or leave it out."
+            raise Invalid(detail, field="attributeMapping")
 
 
 def _with_endpoints(application: SamlApplication, settings: dict[str, Any]) -> dict[str, Any]:

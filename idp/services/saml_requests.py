@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 from sqlalchemy import select
 
 from idp.applications.saml import SamlApplication, SamlRequest
+from idp.authn import throttle
 from idp.core import secrets
 from idp.core.errors import NotFound
 from idp.events import audit
@@ -15,6 +16,8 @@ from idp.events.types import Event
 from idp.services.context import Context
 
 _TIME_TO_SIGN_IN = timedelta(minutes=30)
+#: From one network address in a throttle's window, since anyone can ask. Whole offices share an address.
+MOST_PARKED = 3000
 #: For one person, or for all strangers together, so that being refused is no way to fill the disk.
 MOST_REFUSALS_RECORDED, _WINDOW = 100, timedelta(minutes=15)
 _LONGEST_TEXT = 300
@@ -47,6 +50,8 @@ class Waiting:
 
 def park(ctx: Context, application: SamlApplication, asked: Asked) -> str:
     """Returns the ticket that finds it again."""
+    network = throttle.for_network(ctx.caller.origin.ip_address)
+    throttle.charge(ctx.uow, ctx.runtime.vault, throttle.Bucket(f"saml {network.name}", MOST_PARKED))
     still_there = select(SamlApplication.id).where(SamlApplication.id == application.id).with_for_update(read=True)
     if ctx.uow.first(still_there) is None:
         raise _gone()

@@ -43,8 +43,8 @@ def create(fields: dict[str, Any], changing: Changing = current.changing) -> Sam
 
 def update(application_id: str, fields: dict[str, Any], changing: Changing = current.changing) -> SamlApplication:
     with current.reading() as ctx:
-        saml_applications.get(ctx, application_id, Can.WRITE_CLIENTS)
-    settings = _settings(fields)
+        known_as = saml_applications.get(ctx, application_id, Can.WRITE_CLIENTS).entity_id
+    settings = _settings(fields, known_as)
     with changing() as change:
         return saml_applications.update(change, application_id, **settings)
 
@@ -55,21 +55,31 @@ def describe(ctx: Context, application: SamlApplication) -> Overview:
     return Overview(application, addresses, addresses.launch_url(application.id), theirs, warnings)
 
 
-def _settings(fields: dict[str, Any]) -> dict[str, Any]:
+def _settings(fields: dict[str, Any], known_as: str | None = None) -> dict[str, Any]:
     given = {name: value for name, value in fields.items() if name != "metadata_xml"}
     if "metadata_xml" not in fields:
         return given
-    described = descriptors.read(fields["metadata_xml"], given.pop("entity_id", None))
+    described = descriptors.read(fields["metadata_xml"], given.pop("entity_id", None), known_as)
     return described | given
 
 
 def _warnings(ctx: Context, application: SamlApplication) -> Iterator[str]:
-    if application.required_role_id and application.required_role_id not in ctx.rules.roles:
-        yield "The role that it requires has been deleted, so nobody can sign in. Choose another."
-    context_id = application.context_id
-    if context_id not in (None, ctx.tenant.id) and context_id not in tree.load(ctx.uow, [context_id or ""]):
-        yield "The organization that it is for has been deleted, so nobody can sign in. Choose another."
+    for cause in _why_closed(ctx, application):
+        yield f"{cause}, so nobody can sign in. Choose another."
     for url in application.unusable_acs_urls:
         yield f"The ACS URL '{url}' in its metadata was left out. One must use https, unless it is loopback."
     if application.allow_sha1:
         yield "Requests that are signed with SHA-1 are accepted. Have the application use SHA-256."
+
+
+def _why_closed(ctx: Context, application: SamlApplication) -> Iterator[str]:
+    role = ctx.rules.roles.get(application.required_role_id or "")
+    if application.required_role_id and not (role and role.approved):
+        yield "The role that it requires " + ("isn't approved" if role else "has been deleted")
+    if application.context_id is None:
+        return
+    context = tree.load(ctx.uow, [application.context_id]).get(application.context_id)
+    if context is None or context.under_archive:
+        yield "The organization that it is for has been " + ("archived" if context else "deleted")
+    elif role and role.organization_id not in (None, *(each.id for each in context.lineage)):
+        yield "The role that it requires belongs to another organization than the one in which roles count"

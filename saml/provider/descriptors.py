@@ -19,9 +19,9 @@ _APPLICATION = metadata.Role(
 )
 
 
-def read(data: bytes | str, entity_id: str | None) -> dict[str, Any]:
+def read(data: bytes | str, entity_id: str | None, known_as: str | None) -> dict[str, Any]:
     """Columns of `SamlApplication`. Metadata can ask for signed requests, but only an admin stops requiring them."""
-    chosen, role = metadata.choose(data, _APPLICATION, entity_id)
+    chosen, role = metadata.choose(data, _APPLICATION, entity_id, known_as)
     if len(chosen.encode()) > LONGEST_ENTITY_ID:
         raise metadata.invalid(f"Its entityID is longer than {LONGEST_ENTITY_ID} bytes, which is the limit.")
     signs = metadata.is_true(role, "AuthnRequestsSigned")

@@ -21,6 +21,8 @@ from saml.provider.responses import Declined, Status
 
 #: Bindings §3.4.3 allows a RelayState 80 bytes, but applications put whole URLs there.
 _LONGEST_STATE, _LONGEST_VALUE, _MOST_CLASSES = 4096, 256, 20
+#: The last is in no standard, but is an easy slip.
+_ANY_FORMAT = ("", UNSPECIFIED, UNSPECIFIED.replace(":1.1:", ":2.0:"))
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,7 @@ def read(message: Element, application: SamlApplication, addresses: Addresses) -
         request_id=message.get("ID", "").strip(),
         force_authn=is_true(message, "ForceAuthn"),
         is_passive=is_true(message, "IsPassive"),
-        name_id_format=None if wanted_format in ("", UNSPECIFIED) else wanted_format,
+        name_id_format=None if wanted_format in _ANY_FORMAT else wanted_format,
         subject=text_of(find(message, "saml:Subject/saml:NameID"))[: _LONGEST_VALUE + 1] or None,
         context_classes=[text_of(each)[:_LONGEST_VALUE] for each in classes],
     )

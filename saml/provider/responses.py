@@ -4,6 +4,8 @@ from datetime import datetime, timedelta
 from enum import StrEnum
 from secrets import token_hex
 
+from lxml import etree
+
 from idp.applications.saml import PERSISTENT, TRANSIENT, SamlApplication
 from idp.services import saml_keys
 from idp.services.context import Context
@@ -11,13 +13,14 @@ from idp.services.saml_requests import Asked
 from idp.services.saml_sign_ins import Statement
 from saml import documents, toolkit
 from saml.bindings import Outgoing
-from saml.documents import POST, SUCCESS, Element, build, stamp
+from saml.documents import POST, SUCCESS, Element, build, stamp, tag
 from saml.provider.addresses import Addresses
 
 LIFETIME = timedelta(minutes=5)
 #: For applications whose clock is behind ours, and which allow for no difference.
 _BACKDATED = timedelta(minutes=1)
 _URN = "urn:oasis:names:tc:SAML:2.0"
+_XS, _XSI = "http://www.w3.org/2001/XMLSchema", "http://www.w3.org/2001/XMLSchema-instance"
 
 
 class Status(StrEnum):
@@ -119,9 +122,9 @@ def _add_sign_in(assertion: Element, said: Statement, context_class: str) -> Non
 def _add_attributes(assertion: Element, attributes: dict[str, list[str]]) -> None:
     if not attributes:
         return  # the schema allows no empty statement
-    statement = build("saml:AttributeStatement", assertion)
+    statement = etree.SubElement(assertion, tag("saml:AttributeStatement"), nsmap={"xs": _XS, "xsi": _XSI})
     for name, values in attributes.items():
         name_format = f"{_URN}:attrname-format:{'uri' if ':' in name else 'basic'}"
         attribute = build("saml:Attribute", statement, Name=name, NameFormat=name_format)
         for value in values:
-            build("saml:AttributeValue", attribute, value)
+            build("saml:AttributeValue", attribute, value).set(f"{{{_XSI}}}type", "xs:string")  # Profiles §8.1.4

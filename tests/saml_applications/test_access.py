@@ -93,6 +93,20 @@ def test_each_organization_gets_what_its_token_gets(shared, wiki):
     assert is_refused(wiki.start(browser))
 
 
+def test_settings_that_let_nobody_in_are_warned_of(shared, wiki):
+    def warning(**settings):
+        return " ".join(wiki.change(**settings)["warnings"])
+
+    north, south = shared.organization(), shared.organization()
+    role = shared.role(organizationId=north)
+    assert warning(requiredRoleId=role) == warning(contextId=north) == ""
+    assert all("another organization" in warning(contextId=each) for each in (south, shared.id))
+    shared.api.patch(f"/organizations/{south}", status="archived")
+    assert "archived" in warning(requiredRoleId=None, contextId=south)
+    shared.api.patch(f"/roles/{role}", approved=False)
+    assert "isn't approved" in warning(requiredRoleId=role, contextId=None)
+
+
 def test_an_organizations_provider_opens_nothing_outside_it(shared, wiki):
     acme, elsewhere, role = Customer(shared, mfa="trust"), shared.organization(), shared.role("page:edit")
     person = shared.person(email=acme.address())

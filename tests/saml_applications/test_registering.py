@@ -62,7 +62,8 @@ def test_one_application_is_chosen_from_a_federations_file(shared):
     entities = application_metadata() + application_metadata(entity_id=wanted) + f"<!--{' ' * 2**21}-->"
     file = f'<EntitiesDescriptor xmlns="urn:oasis:names:tc:SAML:2.0:metadata">{entities}</EntitiesDescriptor>'
     assert shared.api.refusal("POST", PATH, name="Wiki", metadataXml=file) == (422, "entity_id_required")
-    assert register(shared, metadataXml=file, entityId=wanted)["entityId"] == wanted
+    path = f"{PATH}/{register(shared, metadataXml=file, entityId=wanted)['id']}"
+    assert shared.api.http.put(f"{path}/metadata", content=file).json().get("entityId") == wanted
 
 
 def test_new_metadata_does_not_end_the_need_for_signatures(shared):
@@ -85,7 +86,7 @@ def test_new_metadata_does_not_end_the_need_for_signatures(shared):
         ({"entityId": "a\uffff"}, "XML doesn't allow"),
         ({"nameIdFormat": "kerberos"}, "emailAddress"),
         ({"attributeMapping": {"role": "Role"}}, "Did you mean 'roles'"),
-        ({"attributeMapping": {"name": "roles"}}, "Two attributes"),
+        ({"attributeMapping": {"name": "Roles"}}, "Two attributes"),
         ({"requiredRoleId": "tenant_admn"}, "Did you mean 'tenant_admin'"),
         ({"requireSignedRequests": True}, "no certificate"),
         ({"metadataXml": ""}, "not well-formed"),
@@ -120,6 +121,7 @@ def test_it_takes_the_permission_at_the_tenant(shared, wiki):
         assert api.refusal("POST", "/saml-keys/rotate")[0] == 403
 
 
+@pytest.mark.slow
 def test_in_the_console(shared):
     admin, entity_id = signed_in(shared, "tenant_admin"), new_entity_id()
     page = admin.get(f"{shared.issuer}/console/saml-applications").follow("New SAML application")

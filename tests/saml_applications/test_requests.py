@@ -11,6 +11,7 @@ from lxml import etree
 from saml2 import BINDING_HTTP_ARTIFACT, BINDING_HTTP_POST, BINDING_HTTP_REDIRECT, xmldsig
 
 from idp.services import saml_requests
+from tests.support.browser import Browser
 from tests.support.identity_provider import NS, key_files
 from tests.support.service_provider import Posted, ServiceProvider, has_response
 
@@ -121,11 +122,30 @@ def test_requests_must_be_signed_when_the_metadata_says_so(shared, browser, bind
     assert [each["reason"] for each in strict.refusals()] == ["unsigned", "weak_algorithm", *["bad_signature"] * 2]
 
 
+def test_a_signature_does_not_vouch_for_a_request_that_is_wrapped_around_it(shared, browser):
+    strict = ServiceProvider(shared, signs=True)
+    url, form = strict.form()
+    for own_id, moves_signature in (("id1", False), ("id1", True), (next(iter(strict.outstanding)), True)):
+        signed = etree.fromstring(base64.b64decode(form["SAMLRequest"]))
+        outer = etree.fromstring(written(strict.entity_id, ID=own_id, Destination=url))
+        outer.extend(signed.findall("ds:Signature", NS) * moves_signature)
+        etree.SubElement(outer, f"{{{NS['samlp']}}}Extensions").append(signed)
+        assert is_our_error(post(strict, browser, etree.tostring(outer)), "signature wrapping")
+
+
 def test_strangers_cannot_fill_the_audit_log(tenant, monkeypatch):
     monkeypatch.setattr(saml_requests, "MOST_REFUSALS_RECORDED", 2)
     form = {"SAMLRequest": base64.b64encode(written("urn:unknown")).decode()}
     assert {tenant.browser().post(f"{tenant.issuer}/saml/sso", form).status for _ in range(3)} == {400}
     assert [each["after"]["received"] for each in tenant.events("saml_application.refused")] == ["urn:unknown"] * 2
+
+
+def test_strangers_cannot_park_requests_without_end(wiki, monkeypatch):
+    monkeypatch.setattr(saml_requests, "MOST_PARKED", 2)
+    stranger, neighbour = (Browser(wiki.tenant.server.url, f"192.0.2.{host}") for host in (1, 2))
+    urls = (wiki.launch_url, wiki.request())
+    assert [stranger.http.get(url).status_code for url in urls * 2] == [303, 303, 429, 429]
+    assert neighbour.http.get(wiki.launch_url).status_code == 303
 
 
 _NAMES = ["ID", "Destination", "ForceAuthn", "IsPassive", "ProtocolBinding", "AssertionConsumerServiceIndex"]

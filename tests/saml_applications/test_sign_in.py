@@ -8,7 +8,8 @@ from saml2.response import StatusNoPassive
 from saml2.xml.schema import validate
 
 from idp.core import clock
-from tests.saml.conftest import Customer
+from tests.saml.conftest import Customer, by_password
+from tests.saml.test_fence import add_factor
 from tests.saml_applications.conftest import signed_in
 from tests.support.api import http_client
 from tests.support.identity_provider import one
@@ -43,6 +44,7 @@ def test_an_application_begins_and_gets_what_a_token_would_say(tenant, binding):
         "amr": ["pwd", "otp", "mfa"],
     }
     validate(sent.xml.decode())
+    assert set(sent.all("//saml:AttributeValue/@*[local-name() = 'type']")) == {"xs:string"}
     ends = {datetime.fromisoformat(each) for each in sent.all("//@NotOnOrAfter")}
     assert ends == {datetime.fromisoformat(sent.text("@IssueInstant")) + timedelta(minutes=5)}
     (event,) = tenant.events("saml_application.signed_in")
@@ -101,6 +103,16 @@ def test_force_authn_is_passed_on_to_the_persons_own_provider(shared, wiki):
     assert Posted(acme.complete(page, address, edit=checked_earlier)).status == "AuthnFailed"
 
 
+@pytest.mark.slow
+def test_force_authn_takes_the_accounts_own_factor_for_a_new_proof(shared, wiki):
+    acme = Customer(shared, mfa="trust")
+    person = shared.person(email=acme.address())
+    add_factor(by_password(shared, person), person)
+    browser = acme.sign_in(person.email).browser
+    step_up = wiki.start(browser, force_authn="true").url.replace("/login?", "/login/step-up?")
+    assert Posted(browser.second_factor(browser.get(step_up), person)).attributes["amr"] == ["fed", "mfa", "otp"]
+
+
 def test_a_passive_request_never_shows_a_page(shared, wiki, browser):
     sent = Posted(wiki.start(shared.browser(), is_passive="true", state="quiet"))
     with pytest.raises(StatusNoPassive):
@@ -121,6 +133,7 @@ def test_the_name_id_is_the_admins_choice_else_the_requests(wiki, browser):
     assert (name_id(), name_id(saml.NAMEID_FORMAT_PERSISTENT)) == (person.email, person.id)
     assert len({name_id(saml.NAMEID_FORMAT_TRANSIENT) for _ in range(2)} - {person.id, person.email}) == 2
     assert name_id(saml.NAMEID_FORMAT_KERBEROS) == "InvalidNameIDPolicy"
+    assert name_id("urn:oasis:names:tc:SAML:2.0:nameid-format:unspecified") == person.email
     wiki.change(nameIdFormat="persistent")
     assert name_id() == name_id(saml.NAMEID_FORMAT_UNSPECIFIED) == person.id
     assert name_id(saml.NAMEID_FORMAT_EMAILADDRESS) == "InvalidNameIDPolicy"

@@ -95,5 +95,7 @@ class ServiceProvider:
             "only_use_keys_in_metadata": True,
         }
         settings = {"entityid": self.entity_id, "service": {"sp": service}, "metadata": {"inline": metadata}}
-        settings |= {"key_file": self.keys[0], "cert_file": self.keys[1], "allow_unknown_attributes": True}
+        settings |= {"cert_file": self.keys[1], "allow_unknown_attributes": True}
+        if self.signs and metadata:  # it checks a private key each time that it is given one, which is slow
+            settings["key_file"] = self.keys[0]
         return SPConfig().load(settings | {"xmlsec_binary": require("xmlsec1")})
