@@ -6,11 +6,12 @@ from flask.typing import ResponseReturnValue
 from idp.applications.saml import SamlApplication
 from idp.core.errors import Forbidden
 from idp.core.text import fold, is_address
-from idp.services import saml_applications, saml_requests, saml_sign_ins, sso_steps
+from idp.services import saml_applications, saml_requests, saml_sign_ins
 from idp.services.context import Context
 from idp.services.credentials import Visitor
 from idp.services.saml_requests import Asked, Waiting
 from idp.services.saml_sign_ins import Admission, Statement
+from idp.services.sso_times import CLOCK_SKEW
 from idp.web import browser, current, interaction
 from idp.web.interaction import Interaction
 from idp.web.pages import page
@@ -70,7 +71,7 @@ def _who(waiting: Waiting, ticket: str) -> Visitor:
     visitor, is_forced = browser.visitor(), waiting.asked.force_authn
     if visitor is None or (is_forced and visitor.sign_in.authenticated_at < waiting.since):
         raise _sign_in(waiting, ticket)
-    if is_forced and visitor.sign_in.proved_at < waiting.since - sso_steps.CLOCK_SKEW:
+    if is_forced and visitor.sign_in.proved_at < waiting.since - CLOCK_SKEW:
         raise Declined(Status.AUTHN_FAILED, "The person's own identity provider didn't check them again.")
     return visitor
 
