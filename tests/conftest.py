@@ -1,13 +1,19 @@
 import gc
 from datetime import timedelta
+from functools import cache
+from itertools import count
 
 import pytest
+from argon2 import PasswordHasher
 from hypothesis import HealthCheck, settings
 
 pytest.register_assert_rewrite("tests.support")
 
 from idp.app import jobs  # noqa: E402
+from idp.authn import passwords  # noqa: E402
 from idp.core import clock, ids  # noqa: E402
+from idp.tenants import keys  # noqa: E402
+from saml import certificates  # noqa: E402
 from tests.support import chromium as chromium_support  # noqa: E402
 from tests.support import servers  # noqa: E402
 
@@ -21,6 +27,21 @@ def pytest_collection_finish():
     # Tests call the chores themselves. On their schedule, one could run while a test has moved the clock.
     jobs.CHORES.clear()
     gc.freeze()  # or an eighth of the time goes to scanning what was imported
+
+
+def _reusing(generate, different):
+    made, turns = cache(lambda _number: generate()), count()
+    return lambda: made(next(turns) % different)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _thrift():
+    """Making keys and hashing passwords are slow on purpose. Servers in processes of their own do both in full."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(keys, "generate", _reusing(keys.generate, 16))
+        patch.setattr(certificates, "generate", _reusing(certificates.generate, 8))
+        patch.setattr(passwords, "_HASHER", PasswordHasher(time_cost=1, memory_cost=8, parallelism=1))
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -11,6 +11,7 @@ class Event(StrEnum):
     TENANT_RECOVERED = "tenant.recovered"
     TENANT_RESTORED = "tenant.restored"
     SETTINGS_UPDATED = "settings.updated"
+    KEYS_CREATED = "keys.created"
     KEYS_ROTATED = "keys.rotated"
     EMAIL_TEMPLATE_UPDATED = "email_template.updated"
     EMAIL_TEMPLATE_DELETED = "email_template.deleted"

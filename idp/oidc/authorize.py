@@ -8,7 +8,7 @@ from idp.core.errors import OAuthRefusal
 from idp.directory.places import Place
 from idp.oidc import authorization_request
 from idp.oidc.authorization_request import AuthorizationRequest
-from idp.oidc.interaction import Interaction, choose_context
+from idp.oidc.interaction import choose_context
 from idp.oidc.parameters import Parameters
 from idp.oidc.responses import error_fields
 from idp.services import authorizations
@@ -17,6 +17,7 @@ from idp.services.credentials import Visitor
 from idp.web import browser, current
 from idp.web.guards import public
 from idp.web.headers import let_forms_leave
+from idp.web.interaction import Interaction, sign_in
 from idp.web.pages import page
 
 blueprint = Blueprint("authorize", __name__, url_prefix="/t/<slug>/oauth", template_folder="templates")
@@ -92,7 +93,7 @@ def _who(ctx: Context, asked: AuthorizationRequest, parameters: Parameters) -> V
     query = parameters.encoded(**{_SINCE: str(int(ctx.now.timestamp() * 1000))})
     fresh = "1" if "login" in asked.prompts or asked.max_age is not None else None
     hints = {"email": asked.login_hint, "organization": asked.organization, "fresh": fresh}
-    raise Interaction("login_required", lambda: browser.to_sign_in(f"{url_for('.start')}?{query}", **hints))
+    raise sign_in(f"{url_for('.start')}?{query}", **hints)
 
 
 def _where(ctx: Context, asked: AuthorizationRequest, visitor: Visitor, parameters: Parameters) -> Place:
@@ -128,4 +129,4 @@ def _check_consent(
             "context": context,
             "query": parameters.encoded(organization=context.id),
         }
-        raise Interaction("consent_required", lambda: page("oidc/consent.html", user=visitor.user, **values))
+        raise Interaction(lambda: page("oidc/consent.html", user=visitor.user, **values), "consent_required")

@@ -7,13 +7,14 @@ from idp.core.errors import Forbidden, Invalid, Refusal, Throttled
 from idp.directory.places import Place
 from idp.oidc import authorization_request
 from idp.oidc.client_authentication import any_client, client
-from idp.oidc.interaction import Interaction, choose_context
+from idp.oidc.interaction import choose_context
 from idp.oidc.parameters import Parameters, with_query
 from idp.services import authorizations, device_requests
 from idp.services.context import Context
 from idp.services.credentials import Visitor
 from idp.services.device_requests import Waiting
 from idp.web import browser, current
+from idp.web.interaction import Interaction
 from idp.web.pages import page
 
 blueprint = Blueprint("device", __name__, url_prefix="/t/<slug>")

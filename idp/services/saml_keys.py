@@ -39,6 +39,7 @@ def keep_first(ctx: Change, pairs: Sequence[KeyPair]) -> None:
     """The current key and the next, unless someone else was first. Does not check the actor."""
     if not exist(ctx):
         _advance(ctx, pairs)
+        ctx.record(Event.KEYS_CREATED, ctx.place(None), after={"samlKeyId": published(ctx)[0].id})
 
 
 def rotate(ctx: Change, pairs: Sequence[KeyPair], *, revoke: bool) -> SamlKey:

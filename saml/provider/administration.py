@@ -10,11 +10,11 @@ from idp.directory import tree
 from idp.services import saml_applications, saml_keys
 from idp.services.context import Context
 from idp.web import current
+from idp.web.sso import Changing
 from saml import certificates
 from saml.certificates import Certificate
 from saml.provider import descriptors, keys
 from saml.provider.addresses import Addresses
-from saml.provider.keys import Changing
 
 
 @dataclass(frozen=True)

@@ -1,20 +1,15 @@
 """Makes the keys that sign assertions, outside any transaction. A tenant gets its first when it first needs them."""
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager
-
 from idp.access.permissions import Can
 from idp.applications.saml import SamlKey
 from idp.services import saml_keys
 from idp.services.callers import Caller
 from idp.services.connection_keys import KeyPair
-from idp.services.context import Change
 from idp.services.runtime import Runtime
 from idp.services.transactions import changing, reading
 from idp.tenants.registry import Tenant
+from idp.web.sso import Changing
 from saml import certificates
-
-Changing = Callable[[], AbstractContextManager[Change]]
 
 
 def generate_two() -> list[KeyPair]:

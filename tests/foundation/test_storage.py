@@ -15,7 +15,7 @@ from idp.core.vault import Vault
 from idp.directory.models import GroupMember, Principal, User
 from idp.storage.base import Base
 from idp.tenants.models import SigningKey
-from tests.support.api import Api
+from tests.support.api import Api, http_client
 from tests.support.application import granted
 from tests.support.browser import new_address
 from tests.support.databases import dump, engine_for
@@ -108,3 +108,11 @@ def test_each_tenant_has_keys_of_its_own(server):
         for _ in range(2)
     )
     assert (len(one), one & other) == (4, set())
+
+
+def test_a_real_server_hashes_at_full_cost_and_gives_each_tenant_keys_of_its_own(cluster):
+    one, other = cluster.tenant(), cluster.tenant()
+    one.person()
+    assert "$argon2id$v=19$m=19456,t=2,p=1$" in dump(cluster.database_url, one.id)["passwords"][0]
+    published = [key for each in (one, other) for key in http_client().get(f"{each.issuer}/oauth/jwks").json()["keys"]]
+    assert len({key.get("n") or key["x"] for key in published}) == len(published) == 8

@@ -4,7 +4,6 @@ from urllib.parse import urlsplit
 import pytest
 
 from idp.core import clock
-from tests.saml.conftest import _thrift, spare_keys  # noqa: F401
 from tests.support import servers
 from tests.support.authenticator import Authenticator
 

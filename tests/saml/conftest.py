@@ -1,13 +1,9 @@
 import os
 import secrets
-from itertools import cycle
 from urllib.parse import urlsplit
 
 import pytest
-from argon2 import PasswordHasher
 
-from idp.authn import passwords
-from saml import certificates
 from tests.support.api import Api
 from tests.support.application import answer_in, granted
 from tests.support.browser import new_address
@@ -57,20 +53,6 @@ def is_at(page, path):
 
 def is_signed_in(tenant, browser):
     return is_at(browser.get(f"{tenant.issuer}/account"), "/account")
-
-
-@pytest.fixture(scope="package")
-def spare_keys():
-    return cycle([certificates.generate() for _ in range(2)])
-
-
-@pytest.fixture(autouse=True)
-def _thrift(monkeypatch, spare_keys):
-    """Making keys and hashing passwords are slow on purpose, and are not what is tested here."""
-    monkeypatch.setattr(certificates, "generate", lambda: next(spare_keys))
-    monkeypatch.setattr(passwords, "_HASHER", PasswordHasher(time_cost=1, memory_cost=8, parallelism=1))
-    yield
-    passwords._decoy.cache_clear()
 
 
 @pytest.fixture(scope="package")

@@ -1,16 +1,6 @@
-from itertools import cycle
-
 import pytest
 
-from saml import certificates
-from tests.saml.conftest import _thrift  # noqa: F401
 from tests.support.service_provider import ServiceProvider
-
-
-@pytest.fixture(scope="package")
-def spare_keys():
-    """Enough that no rollover meets one twice."""
-    return cycle([certificates.generate() for _ in range(6)])
 
 
 @pytest.fixture(scope="package")

@@ -44,6 +44,7 @@ def test_an_application_that_has_read_the_metadata_gets_through_one_rotation(ser
     del wiki.client
     assert wiki.accept(Posted(wiki.start(browser)).form)
     assert [each["after"]["revoked"] for each in tenant.events("keys.rotated")] == [False, True]
+    assert len(tenant.events("keys.created")) == 1
 
     tenant.api.post("/saml-keys/rotate")
     travel(days=31)
