@@ -7,7 +7,7 @@ from sqlalchemy import JSON, Index, UniqueConstraint
 from sqlalchemy.orm import Mapped, mapped_column
 
 from idp.directory.models import ExternalIdentity
-from idp.storage.base import Entity, Expiring, Id, IdKey, TenantOwned, TextKey, refers
+from idp.storage.base import Entity, Expiring, Id, IdKey, TextKey, refers
 
 SAML, OIDC = TYPES = ("saml", "oidc")
 DRAFT, ACTIVE = "draft", "active"
@@ -107,20 +107,6 @@ class ConnectionUser(ExternalIdentity):
     source_id: Mapped[IdKey] = mapped_column(sort_order=-2)
     subject: Mapped[TextKey]
     signed_in_at: Mapped[datetime]
-
-
-class DoubtedAddress(TenantOwned):
-    """The account was made with an address that its provider hadn't verified, so anyone may have typed it.
-
-    Nobody else meets the account by that address, and verifying its domain doesn't claim it. It outlives the link.
-    """
-
-    __tablename__ = "doubted_addresses"
-    __table_args__ = (refers("user_id", "users"),)
-
-    user_id: Mapped[IdKey]
-    #: The row is void once the account has another address.
-    email_key: Mapped[str]
 
 
 class SsoStep(Expiring):

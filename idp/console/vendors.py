@@ -15,6 +15,8 @@ SCIM = {"okta": "Okta", "entra": "Microsoft Entra ID", OTHER: "Another provider"
 SSO = {"okta": "Okta", "entra": "Microsoft Entra ID", "google": "Google Workspace", OTHER: "Another provider"}
 
 _SOURCES = ("metadataUrl", "metadataXml", "entityId")
+#: The fields of `parts.oidc_options`.
+OIDC_OPTIONS = ("scopes", "tokenEndpointAuthMethod", "useUserinfo", "ignoreEmailVerified", "assumeRecent")
 
 
 def chosen(among: dict[str, str], name: str = "") -> str:

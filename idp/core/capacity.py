@@ -82,10 +82,10 @@ class Room:
 
 
 class Shares:
-    """Threads for requests that wait for many parties' servers. One party that hangs can take only its share."""
+    """Threads for requests that wait for many parties' servers. A party gets at most half of what the others leave."""
 
-    def __init__(self, what: str, *, threads: int, each: int) -> None:
-        self.threads, self.each = threads, each
+    def __init__(self, what: str, *, threads: int) -> None:
+        self.threads = threads
         self._what = what
         self._taken = Counter[str]()
         self._lock = threading.Lock()
@@ -94,7 +94,7 @@ class Shares:
     def place(self, party: str) -> Iterator[None]:
         """Refuses at once or not at all. The request keeps its turn, and gives it away with `waiting`."""
         with self._lock:
-            if self._taken[party] >= self.each or self._taken.total() >= self.threads:
+            if self._taken[party] >= self.threads - self._taken.total():
                 raise Busy(self._what)
             self._taken[party] += 1
         try:
@@ -120,6 +120,6 @@ REQUESTS = Turns(8)
 #: A hash takes a core and 19 MiB.
 HASHING = Room("password checks", at_once=2, waiting=30)
 CALLING_OUT = Room("calls to other servers", at_once=8, waiting=8)
-AT_PROVIDERS = Shares("sign-ins", threads=24, each=12)
+AT_PROVIDERS = Shares("sign-ins", threads=24)
 
 THREADS = REQUESTS.count + HASHING.threads + CALLING_OUT.threads + AT_PROVIDERS.threads

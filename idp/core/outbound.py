@@ -48,6 +48,7 @@ def is_secure(url: str) -> bool:
     """True for https, and for http that stays on this machine."""
     try:
         parts = urlsplit(url)
+        _ = parts.port, (parts.hostname or "").encode("idna")  # each raises at what no redirect could carry
     except ValueError:
         return False
     address = parse_address(parts.hostname or "")

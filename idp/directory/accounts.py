@@ -1,9 +1,9 @@
 """Users' addresses and memberships."""
 
-from sqlalchemy import bindparam, select
+from sqlalchemy import bindparam, exists, select
 
 from idp.core.text import domain_of, fold
-from idp.directory.models import Domain, Membership, User
+from idp.directory.models import Domain, DoubtedAddress, Membership, User
 from idp.storage.hot_reads import Prepared
 from idp.storage.unit_of_work import THIS_TENANT, UnitOfWork
 
@@ -13,6 +13,12 @@ _CARRIERS = Prepared(
         _users.tenant_id == THIS_TENANT, _users.email_key == bindparam("key")
     )
 )
+#: For queries of users: true while an account has the address that its provider hadn't verified.
+DOUBTED = exists().where(
+    DoubtedAddress.tenant_id == User.tenant_id,
+    DoubtedAddress.user_id == User.id,
+    DoubtedAddress.email_key == User.email_key,
+)
 
 
 def claimant(uow: UnitOfWork, address: str) -> User | None:
@@ -20,9 +26,9 @@ def claimant(uow: UnitOfWork, address: str) -> User | None:
 
 
 def unclaimed(uow: UnitOfWork, address: str, home_id: str) -> list[User]:
-    """The accounts of one home that carry the address without having claimed it, oldest first."""
+    """The accounts of one home that carry the address without having claimed it, oldest first. None is doubted."""
     # Given the home too, SQLite would start from it, and read every account there.
-    carriers = uow.find_all(User, User.email_key == fold(address))
+    carriers = uow.find_all(User, User.email_key == fold(address), ~DOUBTED)
     own = (user for user in carriers if user.home_id == home_id and not user.email_verified)
     return sorted(own, key=lambda user: user.id)
 

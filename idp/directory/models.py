@@ -98,6 +98,20 @@ class User(Principal):
         return self.email or self.name
 
 
+class DoubtedAddress(TenantOwned):
+    """The account was made with an address that its provider hadn't verified, so anyone may have typed it.
+
+    Nobody else meets the account by that address, and verifying its domain doesn't claim it. It outlives the link.
+    """
+
+    __tablename__ = "doubted_addresses"
+    __table_args__ = (refers("user_id", "users"),)
+
+    user_id: Mapped[IdKey]
+    #: The row is void once the account has another address.
+    email_key: Mapped[str]
+
+
 class Group(Principal):
     __tablename__ = "groups"
     __table_args__ = (_extends_principal(), Index(None, "tenant_id", "source_id", "name_key"))

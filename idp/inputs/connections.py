@@ -15,7 +15,10 @@ from idp.inputs.fields import Flag, Reference, Shaped, Text, choice, whole_numbe
 _YEAR = 366 * 24 * 3600
 _ONLY_FOR = {
     SAML: ("metadata_xml", "entity_id", "allow_idp_initiated", "sign_requests", "allow_sha1"),
-    OIDC: ("issuer", "client_id", "client_secret", "scopes", "token_endpoint_auth_method", "use_userinfo"),
+    OIDC: (
+        *("issuer", "client_id", "client_secret", "scopes", "token_endpoint_auth_method"),
+        *("use_userinfo", "ignore_email_verified", "assume_recent"),
+    ),
 }
 
 
@@ -91,6 +94,8 @@ class ConnectionChanges(Input):
     scopes = _Scopes(metadata={"description": "With none, they are chosen from what the provider offers."})
     token_endpoint_auth_method = choice(SECRET_METHODS, allow_none=True)
     use_userinfo = Flag()
+    ignore_email_verified = Flag(metadata={"description": "For a provider where only admins set addresses."})
+    assume_recent = Flag(metadata={"description": "An ID token without auth_time counts as a recent sign-in."})
 
     @ma.validates_schema
     def _has_one_source(self, data: dict[str, Any], **_: object) -> None:

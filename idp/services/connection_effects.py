@@ -6,7 +6,7 @@ from typing import Self
 from sqlalchemy import select
 
 from idp.authn.models import ApiKey, PendingSignIn, SignIn
-from idp.connections.sso import MFA_IF_ASSERTED, MFA_LOCAL, MFA_TRUSTED, Connection, ConnectionUser, SsoStep
+from idp.connections.sso import MFA_IF_ASSERTED, MFA_LOCAL, MFA_TRUSTED, OIDC, Connection, ConnectionUser, SsoStep
 from idp.directory.models import Group, User
 from idp.services import groups, sign_outs, sso_lapses, sso_routing
 from idp.services.context import Change
@@ -28,7 +28,7 @@ class Terms:
 
     @classmethod
     def of(cls, connection: Connection) -> Self:
-        namespace = ((connection.provider or {}).get("issuer"), connection.attribute_mapping.get("subject"))
+        namespace = ((connection.provider or {}).get("issuer"), _subject_source(connection))
         live, strictness = connection.is_live, _BY_STRICTNESS.index(connection.mfa)
         closes = live and connection.enforced
         return cls(live, closes, connection.trusted, strictness, connection.max_age, namespace, connection.client_id)
@@ -81,7 +81,11 @@ def end_password_sign_ins(ctx: Change, connection: Connection, user_id: str | No
 def _is_pairwise(connection: Connection) -> bool:
     """Such a provider gives a person another subject for each client (OpenID Connect Core §8)."""
     is_offered = bool((connection.provider or {}).get("has_pairwise_subjects"))
-    return is_offered and connection.attribute_mapping.get("subject", "sub") == "sub"
+    return is_offered and _subject_source(connection) == "sub"
+
+
+def _subject_source(connection: Connection) -> str | None:
+    return connection.attribute_mapping.get("subject", "sub" if connection.type == OIDC else None)
 
 
 def _end_sign_ins(ctx: Change, connection: Connection, reason: str) -> None:

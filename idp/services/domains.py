@@ -7,11 +7,12 @@ from sqlalchemy import select
 from idp.access.permissions import Can
 from idp.core import capacity, dns_records
 from idp.core.errors import Conflict, Invalid, missing
+from idp.directory import accounts
 from idp.directory.models import Domain, User
 from idp.directory.places import Place
 from idp.events.audit import Party
 from idp.events.types import Event
-from idp.services import connection_effects, guards, lifecycle, linking
+from idp.services import connection_effects, guards, lifecycle
 from idp.services.context import Change, Context
 from idp.services.runtime import Runtime
 from idp.storage.paging import Page, PageRequest, paginate
@@ -97,7 +98,7 @@ def _claim_addresses(ctx: Change, domain: Domain) -> None:
     """So that it doesn't matter whether the domain or its users came first."""
     in_domain = User.email_key.endswith(f"@{domain.name}", autoescape=True)
     waiting = select(User).where(User.home_id == domain.organization_id, ~User.email_verified, in_domain)
-    for user in ctx.uow.all(waiting.where(~linking.DOUBTED).order_by(User.id)):
+    for user in ctx.uow.all(waiting.where(~accounts.DOUBTED).order_by(User.id)):
         lifecycle.change_address(ctx, user, user.email, vouched=True)
 
 

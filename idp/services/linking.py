@@ -6,22 +6,12 @@ only the first match. After that the caller keeps its own link, and never asks b
 
 from collections.abc import Callable
 
-from sqlalchemy import exists
-
-from idp.connections.sso import DoubtedAddress
 from idp.core.text import fold
 from idp.directory import accounts
-from idp.directory.models import User
+from idp.directory.models import DoubtedAddress, User
 from idp.directory.places import Place
 from idp.services import guards, lifecycle
 from idp.services.context import Change, Context
-
-#: For queries of users: true while an account has the address that its provider hadn't verified.
-DOUBTED = exists().where(
-    DoubtedAddress.tenant_id == User.tenant_id,
-    DoubtedAddress.user_id == User.id,
-    DoubtedAddress.email_key == User.email_key,
-)
 
 
 def vouches(ctx: Context, speaker: Place, address: str) -> bool:
@@ -39,7 +29,7 @@ def find_or_create(
     if address is not None:
         claimant = accounts.claimant(ctx.uow, address) if vouched else None
         own = accounts.unclaimed(ctx.uow, address, speaker.id) if speaker.is_organization else []
-        for user in filter(None, (claimant, *(each for each in own if not is_doubted(ctx, each)))):
+        for user in filter(None, (claimant, *own)):
             if not is_linked(user) and not (speaker.is_organization and guards.has_tenant_role(ctx, user)):
                 return user, False
     return lifecycle.create_user(ctx, speaker, address, name, vouched=vouched, **more), True
@@ -53,7 +43,7 @@ def create_doubted(ctx: Change, speaker: Place, address: str, name: str, **more:
 
 
 def is_doubted(ctx: Context, user: User) -> bool:
-    return not user.email_verified and ctx.uow.exists(User, User.id == user.id, DOUBTED)
+    return not user.email_verified and ctx.uow.exists(User, User.id == user.id, accounts.DOUBTED)
 
 
 def manages(speaker: Place, user: User) -> bool:

@@ -24,12 +24,21 @@ def expired(end: datetime, now: datetime) -> Rejected:
 
 
 def check_fresh(identity: Identity, checked_after: float) -> None:
-    if identity.checked_at is None or identity.checked_at < checked_after:
+    expected = f"a check after {_shown(datetime.fromtimestamp(checked_after, UTC))}"
+    if identity.checked_at is None:
+        raise Rejected(
+            "stale_session",
+            "The provider didn't say when it checked the person. If an OpenID provider can't, turn assumeRecent on.",
+            expected,
+            "none",
+            advice="This needs a recent sign-in, which your identity provider doesn't confirm. Ask your admin.",
+        )
+    if identity.checked_at < checked_after:
         raise Rejected(
             "stale_session",
             "The provider was asked to check the person again, and went by its earlier session instead.",
-            f"a check after {_shown(datetime.fromtimestamp(checked_after, UTC))}",
-            "none" if identity.checked_at is None else _shown(datetime.fromtimestamp(identity.checked_at, UTC)),
+            expected,
+            _shown(datetime.fromtimestamp(identity.checked_at, UTC)),
             advice="This needs a recent sign-in. Sign out at your identity provider, then try again.",
         )
 

@@ -62,15 +62,13 @@ def _source(fields: dict[str, Any], connection: Connection | None) -> tuple[str,
 
 
 def _check_secret_stays(connection: Connection, settings: dict[str, Any]) -> None:
-    """Whoever may change the provider could otherwise name a server of their own, and have the secret sent there."""
-    if "metadata" not in settings or "client_secret" in settings:
-        return
-    asked = _hosts(settings["metadata_url"], settings["metadata"].provider)
-    if connection.sealed_client_secret and connection.provider:
-        if asked != _hosts(connection.metadata_url, connection.provider):
-            raise Invalid("Give the client secret too. The stored one goes to no other host.", field="clientSecret")
+    """Whoever may change the provider could otherwise name one of their own, and have the secret sent there.
 
-
-def _hosts(url: str | None, provider: dict[str, Any]) -> list[str | None]:
-    """The document's host counts too, since it can name another token endpoint at any refresh."""
-    return [urlsplit(each).hostname for each in (url or "", provider["token_url"])]
+    The same host is not enough, since one host serves many customers' realms.
+    """
+    is_moving = "metadata" in settings and "client_secret" not in settings
+    if is_moving and connection.sealed_client_secret and connection.provider:
+        issuer = connection.provider["issuer"]
+        is_own_document = settings["metadata_url"] in (connection.metadata_url, discovery.url_of(issuer))
+        if not (is_own_document and settings["metadata"].provider["issuer"] == issuer):
+            raise Invalid("Give the client secret too. The stored one goes to no other provider.", field="clientSecret")

@@ -3,6 +3,7 @@
 from typing import Any
 
 from idp.connections.sso_messages import Identity, Rejected, as_name, check_subject_length, first_mailbox
+from idp.core import clock
 from idp.upstream import tokens
 from idp.upstream.tokens import Claims
 
@@ -15,8 +16,9 @@ _USUAL_NAMES = {
     "familyName": ("family_name",),
     "groups": ("groups", "roles", "cognito:groups"),
 }
-#: The second is Entra ID's word on whether the address's domain belongs to the person's own tenant.
-_VERIFIED_FLAGS = ("email_verified", "xms_edov")
+#: Entra ID's word on whether the address's domain belongs to the person's own tenant.
+_DOMAIN_VERIFIED = "xms_edov"
+_GOOGLE, _GMAIL = "https://accounts.google.com", ("@gmail.com", "@googlemail.com")
 _MFA_CLASSES = ("https://refeds.org/profile/mfa", "http://schemas.openid.net/pape/policies/2007/06/multi-factor")
 
 
@@ -37,12 +39,17 @@ class _Values:
         return next(map(as_name, self.of(field)), None)
 
 
-def identity(signed: Claims, userinfo: Claims, mapping: dict[str, str], session_details: dict[str, Any]) -> Identity:
+def identity(
+    signed: Claims, userinfo: Claims, mapping: dict[str, str], options: dict[str, Any], session_details: dict[str, Any]
+) -> Identity:
     """Userinfo adds what the ID token lacks. Only the ID token says how and when the person was checked."""
     claims = userinfo | {name: value for name, value in signed.items() if value is not None}
-    values, checked_at = _Values(claims, mapping), tokens.moment(signed, "auth_time")
+    values = _Values(claims, mapping)
+    checked_at = tokens.moment(signed, "auth_time") or (clock.now() if options["assume_recent"] else None)
     given, family = values.label("givenName"), values.label("familyName")
-    is_doubted = any(_denies(source.get(flag)) for source in (signed, userinfo) for flag in _VERIFIED_FLAGS)
+    flags = [_DOMAIN_VERIFIED] if options["ignore_email_verified"] else [_DOMAIN_VERIFIED, "email_verified"]
+    is_denied = any(_denies(source.get(flag)) for source in (signed, userinfo) for flag in flags)
+    is_doubted = is_denied or _is_borrowed(claims)
     return Identity(
         subject=_subject(values, claims, is_doubted),
         email=first_mailbox(values.of("email")),
@@ -79,6 +86,11 @@ def _texts(value: object) -> list[str]:
 def _denies(flag: object) -> bool:
     """Some providers send it as a string. One that sends none is trusted as far as a SAML provider is."""
     return flag is not None and str(flag).lower() not in ("true", "1")
+
+
+def _is_borrowed(claims: Claims) -> bool:
+    """A private Google account can carry a work address, and stays verified after its owner has left the company."""
+    return claims["iss"] == _GOOGLE and not (claims.get("hd") or str(claims.get("email")).lower().endswith(_GMAIL))
 
 
 def _subject(values: _Values, claims: Claims, is_doubted: bool) -> str:

@@ -33,10 +33,11 @@ def nonce(parties: Parties, state: str) -> str:
     return parties.runtime.vault.digest(f"oidc nonce {state}")
 
 
-def authorization_url(parties: Parties, state: str, *, fresh: bool) -> str:
+def authorization_url(parties: Parties, state: str, login_hint: str | None, *, fresh: bool) -> str:
     recency = {"prompt": "login", "max_age": "0"} if fresh else {"max_age": str(_ANY_AGE)}
+    more = {"nonce": nonce(parties, state), "login_hint": login_hint, **recency}
     url, _ = _client(parties).create_authorization_url(
-        parties.provider.sso_url, state, _verifier(parties, state), nonce=nonce(parties, state), **recency
+        parties.provider.sso_url, state, _verifier(parties, state), **more
     )
     return str(url)
 

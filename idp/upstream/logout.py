@@ -19,7 +19,7 @@ from idp.web import current, sso
 blueprint = Blueprint("upstream_logout", __name__, url_prefix=endpoints.PREFIX)
 
 _TOKEN_LIFETIME = timedelta(minutes=10)
-#: With a longer ID token in it, proxies would refuse the redirect. The provider then asks the person instead.
+#: With a longer ID token in it, proxies would refuse the redirect. Most providers then ask the person instead.
 _LONGEST_HINT = 3000
 
 

@@ -9,7 +9,13 @@ from idp.services import sso_steps
 from idp.services.runtime import Runtime
 
 #: The settings that only OIDC connections have.
-DEFAULT_OPTIONS: dict[str, Any] = {"scopes": [], "token_endpoint_auth_method": None, "use_userinfo": True}
+DEFAULT_OPTIONS: dict[str, Any] = {
+    "scopes": [],
+    "token_endpoint_auth_method": None,
+    "use_userinfo": True,
+    "ignore_email_verified": False,
+    "assume_recent": False,
+}
 
 
 @dataclass(frozen=True)

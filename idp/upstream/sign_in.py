@@ -8,6 +8,7 @@ from flask.typing import ResponseReturnValue
 from idp.connections.sso import SIGN_IN, SsoStep
 from idp.connections.sso_messages import Answer, Check, Rejected
 from idp.core import capacity, clock
+from idp.core.text import is_address
 from idp.services import sso_steps, sso_times
 from idp.services.sso_steps import Stage
 from idp.upstream import claims, client, endpoints, logout, tokens
@@ -22,7 +23,8 @@ blueprint = Blueprint("upstream", __name__, url_prefix=endpoints.PREFIX)
 def login(connection_id: str) -> ResponseReturnValue:
     parties = endpoints.load(connection_id)
     state, fresh = sso.begin(parties.connection)
-    return redirect(client.authorization_url(parties, state, fresh=fresh), 303)
+    hint = request.args.get("login_hint", "")
+    return redirect(client.authorization_url(parties, state, hint if is_address(hint) else None, fresh=fresh), 303)
 
 
 @blueprint.get("/callback")
@@ -62,7 +64,7 @@ def _answer(parties: Parties, state: str, request_id: str) -> Answer:
     if (url := parties.provider.userinfo_url) and parties.options["use_userinfo"]:
         userinfo = tokens.userinfo(parties, client.userinfo(parties, url, granted), signed["sub"])
     details = logout.session_details(parties, granted.id_token)
-    identity = claims.identity(signed, userinfo, parties.connection.attribute_mapping, details)
+    identity = claims.identity(signed, userinfo, parties.connection.attribute_mapping, parties.options, details)
     # The nonce ties the token to a request that works once, so it needn't be remembered for long.
     return Answer(nonce, clock.now() + sso_times.CLOCK_SKEW, request_id, identity, _checks(parties, signed, userinfo))
 

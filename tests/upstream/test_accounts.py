@@ -1,5 +1,7 @@
 """Whose account a provider's claims lead to, and with which groups and second factor."""
 
+from idp.upstream import claims as reading
+from idp.upstream.parties import DEFAULT_OPTIONS
 from tests.saml.conftest import is_at, is_signed_in, tokens_for
 from tests.support.browser import new_address
 from tests.support.directory import Directory
@@ -45,6 +47,35 @@ def test_an_unverified_address_does_not_lie_in_wait_for_its_owner(shared, acme):
     assert (owner == early, shared.api.get(f"/users/{owner}")["emailVerified"]) == (False, True)
 
 
+def test_an_unverified_address_does_not_get_its_owners_reset_link(shared, steady):
+    address = new_address()
+    steady.user(email=address, email_verified=False)
+    owner = Directory.create(shared.api, organizationId=steady.organization).user(address)
+    page = shared.browser().get(f"{shared.issuer}/login", organization=steady.organization)
+    page.submit("Use a password", email=address).follow("Forgot").submit("Send link")
+    shared.server.mailed_link(address)
+    assert shared.events("user.link_issued")[-1]["targetId"] == owner
+
+
+def test_a_provider_that_calls_its_own_directorys_addresses_unverified_can_be_overruled(shared, acme):
+    address, foreign = acme.address(), new_address()
+    ids = [shared.user(email=each) for each in (address, foreign)]
+    acme.change(ignoreEmailVerified=True)
+    assert acme.user(email=address, email_verified=False, xms_edov=False)["id"] not in ids
+    assert acme.user(email=foreign, email_verified=False)["id"] not in ids
+    assert acme.user(email=address, email_verified=False)["id"] == ids[0]
+
+
+def test_google_speaks_only_for_addresses_that_it_hosts():
+    def is_doubted(**claims):
+        signed = {"iss": "https://accounts.google.com", "sub": "1", "email_verified": True} | claims
+        return reading.identity(signed, {}, {}, DEFAULT_OPTIONS, {}).email_doubted
+
+    assert is_doubted(email="ada@example.com")
+    assert not is_doubted(email="ada@example.com", hd="example.com")
+    assert not is_doubted(email="Ada@Gmail.com")
+
+
 def test_an_address_is_claimed_once_verified_and_an_unverified_one_replaces_none(steady):
     person = {"sub": "grace", "email": steady.address()}
     first = steady.user(**person, email_verified=False)
@@ -67,11 +98,17 @@ def test_an_unverified_address_is_no_subject_and_no_way_past_jit(shared, acme):
 def test_another_issuers_subjects_inherit_nothing(shared, site, acme):
     page, under_way = acme.sign_in(sub="1"), acme.start()
     before, other = acme.last_attempt()["userId"], OpenIdProvider(site)
-    acme.change(issuer=other.issuer)
+    acme.change(**other.client)
     assert not is_signed_in(shared, page.browser)
     assert acme.refusal(acme.sign_in(under_way, sub="1"))["cause"] == "wrong_request"
     acme.authorize = other.authorize
     assert acme.user(sub="1")["id"] != before
+
+
+def test_spelling_out_the_usual_subject_keeps_the_links(acme):
+    before = acme.user(sub="1", email=new_address())
+    acme.change(attributeMapping={"subject": "sub"})
+    assert acme.user(sub="1")["id"] == before["id"]
 
 
 def test_another_client_drops_the_links_only_where_subjects_are_pairwise(shared, site):

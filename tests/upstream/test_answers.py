@@ -2,7 +2,9 @@
 
 import random
 import threading
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, suppress
 
 import jwt
 import pytest
@@ -166,8 +168,32 @@ def test_a_fresh_sign_in_needs_a_fresh_check(steady):
     assert is_at(steady.sign_in(steady.start(fresh="1")), "/account")
 
 
+def test_a_provider_that_never_says_when_can_be_taken_to_mean_now(acme):
+    assert "assumeRecent" in acme.refusal(acme.sign_in(acme.start(fresh="1"), auth_time=None))["detail"]
+    acme.change(assumeRecent=True)
+    assert is_at(acme.sign_in(acme.start(fresh="1"), auth_time=None), "/account")
+    assert acme.refusal(acme.sign_in(acme.start(fresh="1"), auth_time=PAST))["cause"] == "stale_session"
+
+
+def test_a_login_hint_is_passed_on(steady):
+    assert query_of(steady.start(login_hint="ada+x@example.com").location)["login_hint"] == "ada+x@example.com"
+    for unfit in ("", "x" * 1000):
+        assert "login_hint" not in steady.start(login_hint=unfit).location
+
+
+def test_a_few_providers_that_hang_leave_room_for_the_rest():
+    shares, taken = capacity.AT_PROVIDERS, Counter()
+    with ExitStack() as held:
+        for party in "abcd":
+            with suppress(capacity.Busy):
+                while True:
+                    held.enter_context(shares.place(party))
+                    taken[party] += 1
+    assert taken == {"a": 12, "b": 6, "c": 3, "d": 2}
+
+
 def test_a_provider_that_hangs_takes_only_its_share(shared, site, steady, monkeypatch):
-    monkeypatch.setattr(capacity.AT_PROVIDERS, "each", 1)
+    monkeypatch.setattr(capacity.AT_PROVIDERS, "threads", 2)
     slow, released = Customer(shared, site), threading.Event()
     slow.answers["/token"] = lambda request: released.wait(60) and slow.token(request)
     with ThreadPoolExecutor(1) as pool:
@@ -186,11 +212,12 @@ def test_a_provider_that_hangs_takes_only_its_share(shared, site, steady, monkey
 @pytest.mark.slow
 def test_a_worker_goes_on_serving_while_more_sign_ins_wait_than_it_has_turns(installation, site):
     installation.init()
-    with installation.serving(workers=1), ThreadPoolExecutor(capacity.AT_PROVIDERS.each) as pool:
+    share = capacity.AT_PROVIDERS.threads // 2
+    with installation.serving(workers=1), ThreadPoolExecutor(share) as pool:
         tenant, released = installation.tenant(mfaPolicy="optional"), threading.Event()
         slow, other = Customer(tenant, site), Customer(tenant, site)
         slow.answers["/token"] = lambda request: released.wait(60) and slow.token(request)
-        started = [slow.start() for _ in range(capacity.AT_PROVIDERS.each)]
+        started = [slow.start() for _ in range(share)]
         try:
             waiting = [pool.submit(slow.sign_in, each) for each in started]
             eventually(lambda: len(slow.calls_to("/token")) > capacity.REQUESTS.count)

@@ -58,6 +58,8 @@ def test_the_provider_can_be_named_in_any_usual_way(shared, site):
         ({"token_endpoint": None}, "no token_endpoint"),
         ({"token_endpoint": "http://idp.example.com/token"}, "token_endpoint is not"),
         ({"authorization_endpoint": "javascript:alert(1)"}, "authorization_endpoint is not"),
+        ({"authorization_endpoint": "https://idp.example.com:port/in"}, "authorization_endpoint is not"),
+        ({"authorization_endpoint": "https://idp..example.com/in"}, "authorization_endpoint is not"),
         ({"end_session_endpoint": "https://idp.example.com/\r\nout"}, "end_session_endpoint is not"),
         ({"code_challenge_methods_supported": ["plain"]}, "S256"),
         ({"id_token_signing_alg_values_supported": ["HS256", "none"]}, "RS256"),
@@ -117,7 +119,7 @@ def test_scopes_and_the_way_of_sending_the_secret_follow_the_provider_unless_set
     assert ["authorization" in request.headers for request in acme.calls_to("/token")] == [False, True]
 
 
-def test_the_secret_is_never_shown_stored_or_logged_and_goes_to_no_other_host(shared, site, acme, caplog):
+def test_the_secret_is_never_shown_stored_or_logged(shared, acme, caplog):
     caplog.set_level(logging.DEBUG)
     shown = [acme.connection, acme.change(clientSecret="s3cret, but a wrong one")]
     attempt = acme.refusal(acme.sign_in())
@@ -129,9 +131,13 @@ def test_the_secret_is_never_shown_stored_or_logged_and_goes_to_no_other_host(sh
     assert shared.api.get(acme.path)["warnings"] == []
     assert "s3cret" not in f"{shown}{caplog.text}{databases.dump(shared.server.database_url, shared.id)}"
 
-    other = OpenIdProvider(site)
-    other.document["token_endpoint"] = f"{other.issuer}/token".replace("127.0.0.1", "localhost")
-    assert list(shared.api.expect([422], "PATCH", acme.path, {"issuer": other.issuer})["errors"]) == ["clientSecret"]
+
+def test_the_stored_secret_goes_to_no_other_provider_even_on_the_same_host(shared, site, acme):
+    other, impostor = OpenIdProvider(site), OpenIdProvider(site)
+    impostor.document["issuer"] = acme.issuer
+    for change in ({"issuer": other.issuer}, {"issuer": acme.issuer, "metadataUrl": impostor.issuer + WELL_KNOWN}):
+        assert list(shared.api.expect([422], "PATCH", acme.path, change)["errors"]) == ["clientSecret"]
+    assert acme.change(metadataUrl=acme.connection["metadataUrl"])["issuer"] == acme.issuer
     assert acme.change(**other.client)["issuer"] == other.issuer
 
 

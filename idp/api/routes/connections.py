@@ -73,6 +73,8 @@ class Connection(Answer):
     scopes = texts("parties.scopes", null=True)
     token_endpoint_auth_method = text("parties.options.token_endpoint_auth_method", null=True)
     use_userinfo = fields.Boolean(attribute="parties.options.use_userinfo", allow_none=True)
+    ignore_email_verified = fields.Boolean(attribute="parties.options.ignore_email_verified", allow_none=True)
+    assume_recent = fields.Boolean(attribute="parties.options.assume_recent", allow_none=True)
     attribute_mapping = fields.Dict(fields.String(), fields.String(), attribute="connection.attribute_mapping")
     jit = flag("connection.jit")
     enforced = flag("connection.enforced")

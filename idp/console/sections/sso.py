@@ -27,7 +27,7 @@ section.url_value_preprocessor(vendors.make_room_for_metadata)
 _SETTINGS = (
     *("name", "jit", "enforced", "trusted", "mfa", "maxAge", "attributeMapping"),
     *("allowIdpInitiated", "singleLogout", "signRequests", "allowSha1"),
-    *("scopes", "tokenEndpointAuthMethod", "useUserinfo"),
+    *vendors.OIDC_OPTIONS,
 )
 _NOTICE = timedelta(days=30)
 
