@@ -55,8 +55,7 @@ def succeeded(
     user_id: str | None = None,
     checks: Iterable[Check] = (),
 ) -> Attempt:
-    rows = [{name: _printable(value) for name, value in asdict(check).items()} for check in checks]
-    attempt = Attempt(kind=kind, succeeded=True, is_proven=True, user_id=user_id, checks=rows)
+    attempt = Attempt(kind=kind, succeeded=True, is_proven=True, user_id=user_id, checks=_rows(checks))
     if identity and identity.groups_withheld:
         attempt.cause = GROUPS_WITHHELD
         attempt.detail = "The person has more groups than the provider will send, so they got none of its groups."
@@ -64,11 +63,17 @@ def succeeded(
 
 
 def failed(
-    ctx: Context, connection: Connection, kind: str, refusal: Rejected, identity: Identity | None = None
+    ctx: Context,
+    connection: Connection,
+    kind: str,
+    refusal: Rejected,
+    identity: Identity | None = None,
+    *,
+    checks: Iterable[Check] = (),
 ) -> Attempt:
     """`identity` is given only once the provider's word has been verified and spent."""
     attempt = Attempt(kind=kind, succeeded=False, is_proven=identity is not None, cause=refusal.cause)
-    attempt.detail = _printable(refusal.explanation)
+    attempt.detail, attempt.checks = _printable(refusal.explanation), _rows(checks)
     attempt.expected, attempt.received = _printable(refusal.expected), _printable(refusal.received)
     return _add(ctx, connection, attempt, identity)
 
@@ -96,6 +101,10 @@ def _add(ctx: Context, connection: Connection, attempt: Attempt, identity: Ident
     if newest_surplus := ctx.uow.first(select(Attempt.id).where(*alike).order_by(Attempt.id.desc()).offset(most)):
         ctx.uow.delete(Attempt, *alike, Attempt.id <= newest_surplus)
     return attempt
+
+
+def _rows(checks: Iterable[Check]) -> list[dict[str, str | None]]:
+    return [{name: _printable(value) for name, value in asdict(check).items()} for check in checks]
 
 
 def _printable(value: object) -> str | None:

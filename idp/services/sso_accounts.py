@@ -41,6 +41,10 @@ def update_names(ctx: Context, connection: Connection, user: User, identity: Ide
         edit(ctx, user, **changed).record(ctx, Event.USER_UPDATED, user)
 
 
+def no_address() -> Rejected:
+    return Rejected("no_address", "A first sign-in needs an address. Send one, or set attributeMapping.email.")
+
+
 def _linked(ctx: Context, connection: Connection, identity: Identity) -> Linked | None:
     link = ctx.uow.find(
         ConnectionUser, ConnectionUser.source_id == connection.id, ConnectionUser.subject == identity.subject
@@ -57,7 +61,7 @@ def _linked(ctx: Context, connection: Connection, identity: Identity) -> Linked 
 def _link(ctx: Change, connection: Connection, identity: Identity) -> Linked:
     home = ctx.place(connection.home_id)
     if identity.email is None:
-        raise Rejected("no_address", "A first sign-in needs an address. Send one, or set attributeMapping.email.")
+        raise no_address()
 
     def is_linked(user: User) -> bool:
         theirs = (ConnectionUser.source_id == connection.id, ConnectionUser.user_id == user.id)

@@ -8,7 +8,7 @@ from idp.authn.links import dead_link
 from idp.connections.sso import TEST, Attempt, Connection
 from idp.connections.sso_messages import Answer, Check, Identity
 from idp.core.errors import Conflict
-from idp.services import connection_log, connections, linking, sso_sign_ins, sso_steps
+from idp.services import connection_log, connections, linking, sso_accounts, sso_sign_ins, sso_steps
 from idp.services.context import Context
 from idp.services.sso_steps import Stage, Trip
 
@@ -45,6 +45,8 @@ def report(ctx: Context, connection: Connection, answer: Answer) -> Attempt:
     sso_steps.spend_message(ctx, connection, answer.id, answer.usable_until)
     sso_steps.take_request(ctx, connection, answer.request_id, Stage.TEST_ASKED)
     checks = [*answer.checks, *_about(ctx, connection, answer.identity)]
+    if answer.identity.email is None:
+        return connection_log.failed(ctx, connection, TEST, sso_accounts.no_address(), answer.identity, checks=checks)
     return connection_log.succeeded(ctx, connection, TEST, answer.identity, checks=checks)
 
 

@@ -57,7 +57,9 @@ def through(peer, page):
     return page
 
 
-@pytest.mark.parametrize("name", CLIENTS)
+@pytest.mark.parametrize(
+    "name", ["RS256", *(pytest.param(name, marks=pytest.mark.slow) for name in ("ES256", "Ed25519"))]
+)
 def test_from_an_application_to_a_mapped_groups_permissions_and_out_by_the_back_channel(peer, name):
     tenant, address = peer.tenant, peer.accounts[name]["email"]
     application, browser = tenant.application(), tenant.browser()

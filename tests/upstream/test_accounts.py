@@ -1,5 +1,7 @@
 """Whose account a provider's claims lead to, and with which groups and second factor."""
 
+import pytest
+
 from idp.upstream import claims as reading
 from idp.upstream.parties import DEFAULT_OPTIONS
 from tests.saml.conftest import is_at, is_signed_in, tokens_for
@@ -111,6 +113,7 @@ def test_spelling_out_the_usual_subject_keeps_the_links(acme):
     assert acme.user(sub="1")["id"] == before["id"]
 
 
+@pytest.mark.slow
 def test_another_client_drops_the_links_only_where_subjects_are_pairwise(shared, site):
     for kind, subject in (("public", "1"), ("pairwise", "2")):
         acme = Customer(shared, site, {"subject_types_supported": [kind]})
@@ -120,6 +123,7 @@ def test_another_client_drops_the_links_only_where_subjects_are_pairwise(shared,
         assert acme.user(sub=subject, email=address)["id"] == before["id"]
 
 
+@pytest.mark.slow
 def test_groups_come_in_any_shape_and_each_sign_in_replaces_them(acme):
     for claims, groups in (
         ({"groups": ["Finance", "finance", 7, None], "roles": ["Auditor"]}, {"finance", "7", "Auditor"}),
@@ -134,6 +138,7 @@ def test_groups_come_in_any_shape_and_each_sign_in_replaces_them(acme):
     assert (acme.groups_of(user), user["email"]) == ({"Ops"}, claims["https://example.com/mail"])
 
 
+@pytest.mark.slow
 def test_an_overage_grants_no_groups_and_is_not_followed(acme):
     sources = {"src1": {"endpoint": f"{acme.issuer}/graph"}}
     for overage in ({"_claim_names": {"groups": "src1"}, "_claim_sources": sources}, {"hasgroups": True}):
@@ -144,6 +149,7 @@ def test_an_overage_grants_no_groups_and_is_not_followed(acme):
     assert acme.calls_to("/graph") == []
 
 
+@pytest.mark.slow
 def test_asserted_groups_lapse_after_max_age(shared, acme, travel):
     group = shared.group(name="Finance", connectionId=acme.connection["id"])
     shared.api.post(f"/groups/{group}/roles", roleId=shared.role("invoice:approve"))

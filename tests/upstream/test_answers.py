@@ -112,6 +112,7 @@ def test_a_new_key_is_fetched_once_and_a_withdrawn_one_stops(acme):
     assert (attempt["cause"], attempt["expected"], attempt["received"]) == ("bad_signature", "second", "first")
 
 
+@pytest.mark.slow
 def test_keys_are_fetched_at_a_limited_rate_and_a_failure_loses_none(acme, travel):
     acme.signer, acme.answers["/keys"] = "second", (503, {}, b"")
     causes = [acme.refusal(acme.sign_in())["cause"] for _ in range(MOST_CATCH_UPS + 1)]

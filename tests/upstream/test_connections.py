@@ -31,6 +31,7 @@ def test_it_can_be_made_first_and_bites_only_once_complete(shared, site):
     assert acme.user(started=started, email=person.email)["id"] == person.id
 
 
+@pytest.mark.slow
 def test_the_provider_can_be_named_in_any_usual_way(shared, site):
     provider = OpenIdProvider(site)
     issuer = provider.document["issuer"] = f"{provider.issuer}/"
@@ -108,6 +109,7 @@ def test_fields_are_checked_and_keep_to_their_protocol(shared, steady):
     assert shared.browser().get(steady.connection["loginUrl"].replace("/oidc/", "/saml/")).status == 404
 
 
+@pytest.mark.slow
 def test_scopes_and_the_way_of_sending_the_secret_follow_the_provider_unless_set(shared, site):
     offers = {"scopes_supported": ["groups"], "token_endpoint_auth_methods_supported": ["client_secret_post"]}
     acme = Customer(shared, site, offers)
@@ -141,6 +143,7 @@ def test_the_stored_secret_goes_to_no_other_provider_even_on_the_same_host(share
     assert acme.change(**other.client)["issuer"] == other.issuer
 
 
+@pytest.mark.slow
 def test_refreshing_follows_the_provider_and_keeps_the_last_good_copy(tenant, site, travel):
     acme = Customer(tenant, site)
 
@@ -185,6 +188,8 @@ def test_a_test_sign_in_only_reports(shared, site):
     page = run(groups=["<b>Finance</b>"], email_verified=False, auth_time=1_000_000_000)
     for text in ("passed the test", "<b>Finance</b>", "the provider hasn't verified it", "2001-09-09T01:46:40Z"):
         assert text in page.text
+    page = run(email=None, mail="ada@example.com")
+    assert all(text in page.text for text in ("failed the test", "needs an address", "sub, mail"))
     page = run(aud="another")
     assert all(text in page.text for text in ("failed the test", f"Expected: {CLIENT_ID} another"))
     assert page.browser.get(page.url).status == 400
@@ -213,7 +218,8 @@ def test_in_the_portal(shared, site):
     page = page.follow("Single sign-on").submit(type="oidc", vendor="other").submit(**provider.client)
     (made,) = shared.api.list("/connections", organizationId=home)
     assert (made["type"], made["status"], made["redirectUri"] in page.text) == ("oidc", "active", True)
-    started = page.submit("Save options", scopes="email").submit("Test sign-in")
+    started = page.submit("Save options", scopes="email", assumeRecent="true").submit("Test sign-in")
+    assert shared.api.get(f"/connections/{made['id']}")["assumeRecent"] is True
     assert query_of(started.location)["scope"] == "openid email"
     back = provider.authorize(started.location, sub="1", email="ada@example.com")
     assert "The test passed" in page.browser.get(made["redirectUri"], **back).text
