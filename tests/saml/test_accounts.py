@@ -201,5 +201,5 @@ def test_the_mfa_setting_decides_whether_totp_follows(tenant):
 
     customer.change(mfa="assertion")
     guest = tenant.person(email=customer.address())
-    assert "authenticator" in customer.sign_in(guest.email).text
+    assert "needs a second factor" in customer.sign_in(guest.email).text
     assert customer.last_attempt()["cause"] == "factor_required"
