@@ -1,6 +1,6 @@
 """An organization's provider can assert any address, so its sign-ins stay inside the organization."""
 
-from tests.saml.conftest import by_password, is_at, is_signed_in, new_key, tokens_for
+from tests.saml.conftest import Customer, by_password, is_at, is_signed_in, new_key, tokens_for
 from tests.support.application import answer_in, granted
 from tests.support.browser import Person
 
@@ -72,18 +72,18 @@ def test_a_provider_cannot_touch_an_account_that_is_not_its_own(shared, steady, 
     assert (is_signed_in(shared, own.browser), own_key.get("/users/me")["name"]) == (True, "Owner")
 
 
-def test_a_provider_cannot_keep_alive_the_key_of_someone_who_has_left_another(shared, steady, acme, travel):
-    person = Person(acme.address())
+def test_a_provider_cannot_keep_alive_the_key_of_someone_who_has_left_another(shared, acme, travel):
+    person, other = Person(acme.address()), Customer(shared)
     add_factor(acme.sign_in(person.email), person)
     user_id = acme.user_id()
     shared.assign(user_id, shared.role("api_key:write"))
     key = new_key(acme.sign_in(person.email).submit(code=person.recovery_codes.pop()))
     shared.api.delete(f"/organizations/{acme.organization}/domains/{acme.domain}")
-    shared.api.post(f"/organizations/{steady.organization}/domains", domain=acme.domain, verified=True)
+    shared.api.post(f"/organizations/{other.organization}/domains", domain=acme.domain, verified=True)
     key.get("/users/me")
     travel(days=31)
-    steady.sign_in(person.email)
-    assert steady.user_id() == user_id
+    other.sign_in(person.email)
+    assert other.user_id() == user_id
     assert key.refusal("GET", "/users/me") == (401, "invalid_token")
 
 

@@ -33,15 +33,15 @@ def test_the_domain_or_the_organization_finds_the_connection(shared, acme, appli
     assert "code" in answer_in(second.complete(start().submit(email=address).follow("New"), address))
 
 
-def test_a_stale_sign_in_is_renewed_at_its_provider(steady, travel):
-    address = steady.address()
-    page = steady.sign_in(address)
+def test_a_stale_sign_in_is_renewed_at_its_provider(acme, travel):
+    address = acme.address()
+    page = acme.sign_in(address)
     travel(minutes=11)
-    refused = steady.complete(page.follow("Set up").follow("Acme SSO"), address, edit=checked_long_ago)
-    assert (refused.status, steady.last_attempt()["cause"]) == (400, "stale_session")
+    refused = acme.complete(page.follow("Set up").follow("Acme SSO"), address, edit=checked_long_ago)
+    assert (refused.status, acme.last_attempt()["cause"]) == (400, "stale_session")
     assert "Sign out at your identity provider" in refused.text
-    assert is_at(steady.complete(page.follow("Set up").follow("Acme SSO"), address), "/account/authenticator")
-    assert steady.request.force_authn == "true"
+    assert is_at(acme.complete(page.follow("Set up").follow("Acme SSO"), address), "/account/authenticator")
+    assert acme.request.force_authn == "true"
 
 
 def test_an_old_session_at_the_provider_makes_no_recent_sign_in(steady, application):
