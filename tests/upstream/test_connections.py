@@ -31,6 +31,7 @@ def test_it_can_be_made_first_and_bites_only_once_complete(shared, site):
     assert acme.user(started=started, email=person.email)["id"] == person.id
 
 
+@pytest.mark.slow
 def test_the_provider_can_be_named_in_any_usual_way(shared, site):
     provider = OpenIdProvider(site)
     issuer = provider.document["issuer"] = f"{provider.issuer}/"
@@ -58,6 +59,8 @@ def test_the_provider_can_be_named_in_any_usual_way(shared, site):
         ({"token_endpoint": None}, "no token_endpoint"),
         ({"token_endpoint": "http://idp.example.com/token"}, "token_endpoint is not"),
         ({"authorization_endpoint": "javascript:alert(1)"}, "authorization_endpoint is not"),
+        ({"authorization_endpoint": "https://idp.example.com:port/in"}, "authorization_endpoint is not"),
+        ({"authorization_endpoint": "https://idp..example.com/in"}, "authorization_endpoint is not"),
         ({"end_session_endpoint": "https://idp.example.com/\r\nout"}, "end_session_endpoint is not"),
         ({"code_challenge_methods_supported": ["plain"]}, "S256"),
         ({"id_token_signing_alg_values_supported": ["HS256", "none"]}, "RS256"),
@@ -106,6 +109,7 @@ def test_fields_are_checked_and_keep_to_their_protocol(shared, steady):
     assert shared.browser().get(steady.connection["loginUrl"].replace("/oidc/", "/saml/")).status == 404
 
 
+@pytest.mark.slow
 def test_scopes_and_the_way_of_sending_the_secret_follow_the_provider_unless_set(shared, site):
     offers = {"scopes_supported": ["groups"], "token_endpoint_auth_methods_supported": ["client_secret_post"]}
     acme = Customer(shared, site, offers)
@@ -117,7 +121,7 @@ def test_scopes_and_the_way_of_sending_the_secret_follow_the_provider_unless_set
     assert ["authorization" in request.headers for request in acme.calls_to("/token")] == [False, True]
 
 
-def test_the_secret_is_never_shown_stored_or_logged_and_goes_to_no_other_host(shared, site, acme, caplog):
+def test_the_secret_is_never_shown_stored_or_logged(shared, acme, caplog):
     caplog.set_level(logging.DEBUG)
     shown = [acme.connection, acme.change(clientSecret="s3cret, but a wrong one")]
     attempt = acme.refusal(acme.sign_in())
@@ -129,12 +133,17 @@ def test_the_secret_is_never_shown_stored_or_logged_and_goes_to_no_other_host(sh
     assert shared.api.get(acme.path)["warnings"] == []
     assert "s3cret" not in f"{shown}{caplog.text}{databases.dump(shared.server.database_url, shared.id)}"
 
-    other = OpenIdProvider(site)
-    other.document["token_endpoint"] = f"{other.issuer}/token".replace("127.0.0.1", "localhost")
-    assert list(shared.api.expect([422], "PATCH", acme.path, {"issuer": other.issuer})["errors"]) == ["clientSecret"]
+
+def test_the_stored_secret_goes_to_no_other_provider_even_on_the_same_host(shared, site, acme):
+    other, impostor = OpenIdProvider(site), OpenIdProvider(site)
+    impostor.document["issuer"] = acme.issuer
+    for change in ({"issuer": other.issuer}, {"issuer": acme.issuer, "metadataUrl": impostor.issuer + WELL_KNOWN}):
+        assert list(shared.api.expect([422], "PATCH", acme.path, change)["errors"]) == ["clientSecret"]
+    assert acme.change(metadataUrl=acme.connection["metadataUrl"])["issuer"] == acme.issuer
     assert acme.change(**other.client)["issuer"] == other.issuer
 
 
+@pytest.mark.slow
 def test_refreshing_follows_the_provider_and_keeps_the_last_good_copy(tenant, site, travel):
     acme = Customer(tenant, site)
 
@@ -179,6 +188,8 @@ def test_a_test_sign_in_only_reports(shared, site):
     page = run(groups=["<b>Finance</b>"], email_verified=False, auth_time=1_000_000_000)
     for text in ("passed the test", "<b>Finance</b>", "the provider hasn't verified it", "2001-09-09T01:46:40Z"):
         assert text in page.text
+    page = run(email=None, mail="ada@example.com")
+    assert all(text in page.text for text in ("failed the test", "needs an address", "sub, mail"))
     page = run(aud="another")
     assert all(text in page.text for text in ("failed the test", f"Expected: {CLIENT_ID} another"))
     assert page.browser.get(page.url).status == 400
@@ -207,7 +218,8 @@ def test_in_the_portal(shared, site):
     page = page.follow("Single sign-on").submit(type="oidc", vendor="other").submit(**provider.client)
     (made,) = shared.api.list("/connections", organizationId=home)
     assert (made["type"], made["status"], made["redirectUri"] in page.text) == ("oidc", "active", True)
-    started = page.submit("Save options", scopes="email").submit("Test sign-in")
+    started = page.submit("Save options", scopes="email", assumeRecent="true").submit("Test sign-in")
+    assert shared.api.get(f"/connections/{made['id']}")["assumeRecent"] is True
     assert query_of(started.location)["scope"] == "openid email"
     back = provider.authorize(started.location, sub="1", email="ada@example.com")
     assert "The test passed" in page.browser.get(made["redirectUri"], **back).text
