@@ -50,7 +50,7 @@ def submit_address() -> ResponseReturnValue:
     if not connections or current.form().get("method") == "password":
         return _password_page(email)
     if len(connections) == 1:
-        return redirect(journey.sso_url(connections[0]), 303)
+        return redirect(journey.sso_url(connections[0], login_hint=email), 303)
     return page("sign_in/connections.html", email=email, connections=connections, sso_url=journey.sso_url)
 
 

@@ -83,9 +83,9 @@ def statement(ctx: Context, waiting: Waiting, visitor: Visitor, admission: Admis
         raise Forbidden(detail, code="unclaimed_address")
     ends = [sign_in.authenticated_at + timedelta(seconds=ctx.tenant.settings.session_lifetime.absolute_seconds)]
     ends += [datetime.fromtimestamp(claims["exp"], UTC)] if "exp" in claims else []
-    return Statement(
-        admission.context.id, name_ids[0], name_id_format, attributes, sign_in.id, sign_in.proved_at, min(ends)
-    )
+    # SAML needs a time even when the person's own provider gave none.
+    proved_at = sign_in.proved_at if sign_in.proved_at.timestamp() else sign_in.authenticated_at
+    return Statement(admission.context.id, name_ids[0], name_id_format, attributes, sign_in.id, proved_at, min(ends))
 
 
 def grant(ctx: Context, waiting: Waiting, said: Statement, assertion_id: str) -> None:

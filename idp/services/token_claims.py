@@ -105,8 +105,9 @@ def mint(
     issued_at, expires_at = int(ctx.now.timestamp()), int(_end(ctx, client, found, authorization).timestamp())
     common: dict[str, Any] = {"iss": ctx.issuer, "sub": who.principal.id, "iat": issued_at, "exp": expires_at}
     if authorization:
-        auth_time = int(authorization.proved_at.timestamp())
-        common |= {"sid": authorization.sign_in_id, "amr": authorization.amr, "auth_time": auth_time}
+        common |= {"sid": authorization.sign_in_id, "amr": authorization.amr}
+        if auth_time := int(authorization.proved_at.timestamp()):  # 0 when a provider didn't say
+            common["auth_time"] = auth_time
     scope = {"scope": " ".join(who.scopes)} if who.scopes else {}
     lists = _access(ctx, who, found)
 

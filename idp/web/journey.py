@@ -16,10 +16,10 @@ def step_url(endpoint: str, **more: str) -> str:
     return url_for(endpoint, **(carried | more))  # type: ignore[arg-type]
 
 
-def sso_url(connection: Connection) -> str:
+def sso_url(connection: Connection, **more: str) -> str:
     """`fresh` asks the provider to check the person again, rather than to go by its own session."""
     carried = {name: request.args[name] for name in ("next", "fresh") if name in request.args}
-    return f"{connection.path}/login?{urlencode(carried)}".rstrip("?")
+    return f"{connection.path}/login?{urlencode(carried | more)}".rstrip("?")
 
 
 def destination(asked: str | None = None) -> str:

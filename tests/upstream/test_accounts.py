@@ -181,3 +181,9 @@ def test_only_a_trusted_connection_carries_tenant_roles(shared, acme):
         acme.change(trusted=trusted)
         tokens = tokens_for(application, acme.sign_in(sub="1").browser, organization=acme.organization)
         assert application.claims(tokens)["permissions"] == permissions
+
+
+def test_a_time_that_the_provider_did_not_give_is_in_no_token(shared, steady):
+    application = shared.application()
+    assert "auth_time" in application.claims(tokens_for(application, steady.sign_in().browser))
+    assert "auth_time" not in application.claims(tokens_for(application, steady.sign_in(auth_time=None).browser))
