@@ -17,7 +17,7 @@ demo: .venv/.demo
 test: .venv/.dev tests/peers/node_modules/.installed
 	$(BIN)/pytest --numprocesses auto --dist loadfile $(ARGS)
 
-# What would take `make test` past five minutes: most Chromium journeys, and the outside checkers.
+# What would take `make test` past five minutes: most Chromium journeys, outside checkers and long walks.
 test-slow: .venv/.dev tests/peers/node_modules/.installed
 	$(BIN)/pytest --numprocesses auto --dist loadfile -m slow $(ARGS)
 

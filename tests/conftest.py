@@ -2,6 +2,7 @@ import gc
 from datetime import timedelta
 from functools import cache
 from itertools import count
+from types import SimpleNamespace
 
 import pytest
 from argon2 import PasswordHasher
@@ -76,8 +77,8 @@ def tenant(server):
 def travel(monkeypatch):
     """Moves the clock of `server` ahead, by the arguments of a timedelta."""
 
-    # Ids only ever ascend, so unless this is put back they stay in the future for the tests that follow.
-    monkeypatch.setattr(ids, "_last_tick", ids._last_tick)
+    # Ids keep to the real time, or what is made in the future would count as the latest in the tests that follow.
+    monkeypatch.setattr(ids, "clock", SimpleNamespace(now=clock.now))
 
     def ahead(**span):
         earlier = clock.now

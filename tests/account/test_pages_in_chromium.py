@@ -11,6 +11,7 @@ from tests.support.receivers import receiver
     [{"viewport": {"width": 1280, "height": 800}}, {"viewport": {"width": 360, "height": 740}, "color_scheme": "dark"}],
     ids=["desktop, light", "phone, dark"],
 )
+@pytest.mark.slow
 def test_each_page_on_the_way_to_an_application(tenant, chromium, options):
     person = tenant.person("tenant_admin", organizationId=tenant.organization(name="North"))
     tenant.api.post(f"/organizations/{tenant.organization(name='South ' * 30)}/members", userId=person.id)

@@ -129,6 +129,7 @@ def test_wrong_codes_are_throttled_even_if_the_password_is_given_again(tenant):
     assert after_password(tenant, person).submit(code=person.next_code()).status == 429
 
 
+@pytest.mark.slow
 def test_one_address_is_throttled_across_accounts_and_successes_do_not_count(server):
     tenant = server.tenant(mfaPolicy="optional")
     person, address = tenant.person(), "203.0.113.9"

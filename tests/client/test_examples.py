@@ -74,6 +74,7 @@ def test_both_apis_judge_the_same_tokens_alike(tenant, application, ledger, node
     assert answers(overflowed["access_token"]) == {accountant.id}
 
 
+@pytest.mark.slow
 def test_an_open_page_follows_a_lost_role_and_locks_when_its_user_is_disabled(tenant, ledger, tab):
     billing = tenant.role("billing:read")
     person = tenant.person("user", billing, name="<b>Ada</b>")

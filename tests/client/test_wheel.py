@@ -6,6 +6,8 @@ import sys
 import venv
 import zipfile
 
+import pytest
+
 from tests.support.programs import ROOT
 
 USE = """
@@ -27,6 +29,7 @@ def run(*command, folder):
     return result.stdout
 
 
+@pytest.mark.slow
 def test_the_wheel_builds_installs_and_works_alone(tmp_path):
     pip, python = (sys.executable, "-m", "pip"), tmp_path / "clean/bin/python"
     run(*pip, "wheel", "--no-deps", ROOT / "client", folder=tmp_path)

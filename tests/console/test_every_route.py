@@ -84,7 +84,8 @@ def test_a_viewer_sees_the_lists_and_can_change_nothing(world):
     assert state(world) == before
 
 
-@pytest.mark.parametrize("outsider_in", [pytest.param("tenant", marks=pytest.mark.slow), "organization"])
+@pytest.mark.parametrize("outsider_in", ["tenant", "organization"])
+@pytest.mark.slow
 def test_the_ids_of_another_tenant_or_organization_are_not_found(server, world, outsider_in):
     if outsider_in == "tenant":
         home, hidden = server.tenant(mfaPolicy="optional"), world.parts.keys()

@@ -39,6 +39,7 @@ def press(tab, name):
     tab.get_by_role("button", name=name, exact=True).click()
 
 
+@pytest.mark.slow
 def test_inviting_a_colleague_and_changing_their_role(console, acme, server):
     address, staging = new_address(), acme.scope("environment", "staging", name="Staging")
     acme.role("deploy:run", name="Deployer")

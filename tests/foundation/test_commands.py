@@ -39,6 +39,7 @@ def test_init_gives_a_key_and_a_link_once(installation):
         assert (me["email"], me["mfaEnabled"], browser.get(access["setupUrl"]).status) == (OPERATOR, True, 404)
 
 
+@pytest.mark.slow
 def test_the_printed_link_makes_one_operator_however_many_race_for_it(installation):
     with installation.serving():
         link = re.search(r"http\S+/setup/\S+", installation.log.read_text())[0]

@@ -142,7 +142,9 @@ def test_a_refusal_tells_the_callers_home_nothing_of_their_other_organizations(s
 
 
 def test_retention_is_each_tenants_own(mailing_server, travel, monkeypatch):
-    monkeypatch.setattr(ids, "_last_tick", 0)  # ids never go back, and other tests have moved the clock ahead
+    # Retention goes by ids, so here they travel too. The last one is put back afterwards, since ids never go back.
+    monkeypatch.setattr(ids, "clock", clock)
+    monkeypatch.setattr(ids, "_last_tick", 0)
     brief, usual = mailing_server.tenant(auditRetentionDays=30), mailing_server.tenant()
     assert brief.api.refusal("PATCH", "/settings", auditRetentionDays=1) == (422, "invalid")
     clerk = usual.machine(usual.role("settings:write"))

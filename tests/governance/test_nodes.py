@@ -16,6 +16,8 @@ from tests.support.servers import eventually
 
 REASONS = {"reject": {"reason": "No"}}
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def restarted(tmp_path_factory):

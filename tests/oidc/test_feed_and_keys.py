@@ -97,6 +97,7 @@ def test_a_reader_of_the_feed_misses_nothing_while_changes_race(cluster):
     assert sorted(seen) == sorted(users)
 
 
+@pytest.mark.slow
 def test_no_token_fails_while_keys_rotate(cluster):
     tenant = cluster.tenant()
     service = tenant.application(type="service")

@@ -1,9 +1,7 @@
-from datetime import timedelta
 from urllib.parse import urlsplit
 
 import pytest
 
-from idp.core import clock
 from tests.support import servers
 from tests.support.authenticator import Authenticator
 
@@ -64,9 +62,7 @@ def passkeys_of(tenant, person):
 
 
 def latest(tenant, event_type):
-    """Tests that moved the clock have left events in the future."""
-    until = clock.rfc3339(clock.now() + timedelta(seconds=1))
-    return tenant.api.get("/audit-events", eventType=event_type, until=until, limit=1)["data"][0]["after"]
+    return tenant.api.get("/audit-events", eventType=event_type, limit=1)["data"][0]["after"]
 
 
 def last_failure(tenant):

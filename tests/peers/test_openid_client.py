@@ -72,6 +72,7 @@ def test_sign_in_refresh_userinfo_introspection_revocation_and_logout(peer, tena
 
 
 @pytest.mark.parametrize(("kind", "method"), [("native", "None"), ("web", "PrivateKeyJwt")])
+@pytest.mark.slow
 def test_a_device_is_approved_and_another_denied(peer, tenant, kind, method):
     key = ECKey.generate_key("P-256", {"kid": "one", "alg": "ES256"})
     jwks = {"jwks": {"keys": [key.as_dict(private=False)]}} if method == "PrivateKeyJwt" else {}

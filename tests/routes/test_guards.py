@@ -66,6 +66,7 @@ def test_every_form_needs_its_own_browsers_csrf_token(tenant):
             assert (page.status, "form has expired" in page.text) == (400, True), route
 
 
+@pytest.mark.slow
 def test_odd_paths_get_a_refusal_from_every_route(tenant):
     browser = tenant.signed_in(tenant.person("tenant_admin")).browser
     for route in routes():

@@ -44,6 +44,7 @@ def test_every_route_is_in_a_valid_document_with_a_summary(document):
     ] == []
 
 
+@pytest.mark.slow
 def test_the_docs_page_works_offline(server, tab):
     tab.goto(f"{server.url}/api/v1/docs")
     tab.get_by_text("groups", exact=True).click()

@@ -38,8 +38,9 @@ class Customer(IdentityProvider):
 
 
 def by_password(tenant, person):
-    page = tenant.browser().get(f"{tenant.issuer}/login").submit("Use a password", email=person.email)
-    return page.submit(password=person.password)
+    page = tenant.browser().get(f"{tenant.issuer}/login")
+    button = "Use a password" if "Use a password" in page.text else None  # offered once the tenant has any SSO
+    return page.submit(button, email=person.email).submit(password=person.password)
 
 
 def new_key(page):

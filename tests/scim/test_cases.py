@@ -47,6 +47,7 @@ def test_case(shared, case):
             names[step["save"]] = body["id"]
 
 
+@pytest.mark.slow
 def test_scim2_tester_finds_no_fault(server, directory):
     client = WSGISCIMClient(server.app, directory.base_url, headers={"Authorization": f"Bearer {directory.token}"})
     results = check_server(client, seed=1)
