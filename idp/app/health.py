@@ -2,6 +2,7 @@
 
 import hmac
 from collections.abc import Iterable
+from functools import partial
 from time import perf_counter
 from typing import cast
 from wsgiref.types import StartResponse, WSGIEnvironment
@@ -13,9 +14,11 @@ from idp.app import admission
 from idp.app.logs import Answered
 from idp.core import clock
 from idp.core.errors import Refusal, Unauthenticated
-from idp.tenants.registry import PLATFORM
-from idp.web import current, errors
+from idp.services.callers import Caller
+from idp.tenants.registry import PLATFORM, Tenant
+from idp.web import current, errors, shortcuts
 from idp.web.guards import Guard, public
+from idp.web.shortcuts import Answer
 
 blueprint = Blueprint("health", __name__)
 
@@ -51,7 +54,8 @@ def metrics() -> Response:
 @blueprint.record
 def _watch(state: BlueprintSetupState) -> None:
     app = cast("Flask", state.app)
-    admit, runtime = admission.in_turns(app.wsgi_app), app.extensions["rolecall"]
+    admit = admission.in_turns(shortcuts.ahead_of(app, partial(_observe_shortcut, app)))
+    runtime = app.extensions["rolecall"]
 
     def arrive(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         environ[_ARRIVED] = perf_counter()
@@ -72,16 +76,31 @@ def _plain_refusal(refusal: Refusal) -> Response:
 
 
 @blueprint.after_app_request
-def _observe(response: Response) -> Response:
+def _observe_route(response: Response) -> Response:
     request, known = current.this_request(), current.kept()
-    extensions, rule, method = current.this_app().extensions, request.url_rule, request.method
-    route, method = rule.rule if rule else "(no route)", method if method in _METHODS else "(other)"
-    now = perf_counter()
-    seconds = now - request.environ.get(_ARRIVED, now)
-    if counter := extensions.get("metrics"):
-        counter.count(method, route, response.status_code, seconds)
-    if log := extensions.get("request_log"):
-        tenant, caller = known.get("tenant"), known.get("caller")
-        who = (tenant and tenant.slug, caller and caller.id)
-        log.add(Answered(clock.now(), current.request_id(), method, route, response.status_code, seconds, *who))
+    route = request.url_rule.rule if request.url_rule else "(no route)"
+    who = known.get("tenant"), known.get("caller")
+    _observe(current.this_app(), request.environ, route, response.status_code, current.request_id(), *who)
     return response
+
+
+def _observe_shortcut(app: Flask, environ: WSGIEnvironment, route: str, request_id: str, answer: Answer) -> None:
+    _observe(app, environ, route, 200, request_id, answer.tenant, answer.caller)
+
+
+def _observe(
+    app: Flask,
+    environ: WSGIEnvironment,
+    route: str,
+    status: int,
+    request_id: str,
+    tenant: Tenant | None,
+    caller: Caller | None,
+) -> None:
+    method, now = environ["REQUEST_METHOD"], perf_counter()
+    method, seconds = method if method in _METHODS else "(other)", now - environ.get(_ARRIVED, now)
+    if counter := app.extensions.get("metrics"):
+        counter.count(method, route, status, seconds)
+    if log := app.extensions.get("request_log"):
+        who = (tenant.slug if tenant else None, caller.id if caller else None)
+        log.add(Answered(clock.now(), request_id, method, route, status, seconds, *who))

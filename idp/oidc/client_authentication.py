@@ -3,17 +3,20 @@
 import base64
 from typing import cast
 from urllib.parse import unquote_plus
+from wsgiref.types import WSGIEnvironment
 
 from flask import request
 
 from idp.applications.models import Client
 from idp.core import clock, text
 from idp.core.errors import OAuthRefusal, Unauthenticated
-from idp.events.audit import Party
+from idp.events.audit import Origin, Party
 from idp.oidc.parameters import Parameters
 from idp.services import client_assertions
 from idp.services.callers import Caller
-from idp.services.context import cached_registration
+from idp.services.context import registration_of
+from idp.services.runtime import Runtime
+from idp.tenants.registry import Tenant
 from idp.web import current
 from idp.web.guards import Guard
 
@@ -26,26 +29,46 @@ def client() -> Client:
     return cast("Client", current.kept()["client"])
 
 
-def _authenticate(*, allow_public: bool) -> None:
-    form = Parameters(current.form())
-    named, secret, assertion = form.get("client_id"), form.get("client_secret"), form.get("client_assertion")
-    basic = _basic_credentials()
-    if assertion is not None and (basic or secret is not None):
-        raise OAuthRefusal("Use one way to authenticate the client, not several.")
-    if assertion is not None:
-        found = _by_assertion(assertion) if form.get("client_assertion_type") == _JWT_BEARER else None
+def caller_of(found: Client, origin: Origin) -> Caller:
+    return Caller(Party("client", found.id, found.name), origin)
+
+
+def by_secret(
+    runtime: Runtime, tenant: Tenant, form: Parameters, environ: WSGIEnvironment, *, allow_public: bool
+) -> Client:
+    in_form = form.get("client_id"), form.get("client_secret")
+    client_id, secret = _basic_credentials(environ) or in_form
+    registration = registration_of(runtime, tenant, client_id or "")
+    if registration and registration.client.is_confidential:
+        is_right = bool(secret and registration.matching_secret(secret, clock.now()))
     else:
-        client_id, secret = basic or (named, secret)
-        found = _by_secret(client_id, secret, allow_public)
+        is_right = allow_public and secret is None
+    return _as_named(form, registration.client if registration and is_right else None)
+
+
+def _authenticate(*, allow_public: bool) -> None:
+    form, environ = Parameters(current.form()), request.environ
+    secret, assertion = form.get("client_secret"), form.get("client_assertion")
+    if assertion is None:
+        found = by_secret(current.runtime(), current.tenant(), form, environ, allow_public=allow_public)
+    elif secret is not None or _basic_credentials(environ):
+        raise OAuthRefusal("Use one way to authenticate the client, not several.")
+    else:
+        found = _as_named(form, _by_assertion(assertion) if form.get("client_assertion_type") == _JWT_BEARER else None)
+    current.kept()["client"] = found
+    current.act_as(caller_of(found, current.origin()), current.tenant())
+
+
+def _as_named(form: Parameters, found: Client | None) -> Client:
+    named = form.get("client_id")
     if found is None or named not in (None, found.id):
         raise Unauthenticated("The client is unknown, or its credentials are wrong.", code="invalid_client")
-    current.kept()["client"] = found
-    current.act_as(Caller(Party("client", found.id, found.name), current.origin()), current.tenant())
+    return found
 
 
-def _basic_credentials() -> tuple[str, str | None] | None:
+def _basic_credentials(environ: WSGIEnvironment) -> tuple[str, str | None] | None:
     """Ids and secrets hold nothing that URL-encoding is needed for, so both forms read the same."""
-    scheme, _, encoded = current.this_request().environ.get("HTTP_AUTHORIZATION", "").partition(" ")
+    scheme, _, encoded = environ.get("HTTP_AUTHORIZATION", "").partition(" ")
     if scheme.lower() != "basic":
         return None
     try:
@@ -53,18 +76,6 @@ def _basic_credentials() -> tuple[str, str | None] | None:
     except ValueError:
         return "", None
     return client_id if text.is_storable(client_id) else "", secret or None
-
-
-def _by_secret(client_id: str | None, secret: str | None, allow_public: bool) -> Client | None:
-    registration = cached_registration(current.runtime(), current.tenant(), client_id or "")
-    if registration is None:
-        with current.reading() as ctx:
-            registration = ctx.registration(client_id or "")
-    if registration is None:
-        return None
-    if registration.client.is_confidential:
-        return registration.client if secret and registration.matching_secret(secret, clock.now()) else None
-    return registration.client if allow_public and secret is None else None
 
 
 def _by_assertion(assertion: str) -> Client | None:

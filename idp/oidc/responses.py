@@ -11,6 +11,7 @@ _FOR_BROWSERS = (
     rf"(/t/[^/]+)?{_WELL_KNOWN}|/t/[^/]+/oauth/(token|device_authorization|userinfo|jwks|revoke|permissions)"
 )
 JSON_ENDPOINTS = rf"{_FOR_BROWSERS}|/t/[^/]+/oauth/(introspect|revocations)"
+FOR_ANY_ORIGIN = (("Access-Control-Allow-Origin", "*"), ("Access-Control-Expose-Headers", "WWW-Authenticate"))
 _CROSS_ORIGIN = re.compile(_FOR_BROWSERS)
 _BY_STATUS = {429: "temporarily_unavailable", 500: "server_error", 503: "temporarily_unavailable"}
 _NOT_IN_DESCRIPTIONS = re.compile(r'[^\x20-\x7e]|["\\]')  # RFC 6749 §5.2
@@ -41,8 +42,7 @@ def oauth_error(refusal: Refusal) -> Response:
 def allow_other_origins(response: Response) -> Response:
     """Any origin may, because these endpoints read no cookie."""
     if _CROSS_ORIGIN.match(request.path):
-        response.headers["Access-Control-Allow-Origin"] = "*"
-        response.headers["Access-Control-Expose-Headers"] = "WWW-Authenticate"
+        response.headers.update(FOR_ANY_ORIGIN)
         if request.method == "OPTIONS":
             response.headers["Access-Control-Allow-Methods"] = response.headers.get("Allow", "")
             response.headers["Access-Control-Allow-Headers"] = "Authorization, Content-Type, *"

@@ -16,7 +16,7 @@ from idp.events.audit import Details, Party
 from idp.events.types import Event
 from idp.services import actors
 from idp.services.authority import Authority
-from idp.services.callers import Caller, party_of
+from idp.services.callers import Caller, anonymous, party_of
 from idp.services.impact import Watch
 from idp.services.runtime import Runtime
 from idp.storage.unit_of_work import UnitOfWork
@@ -125,10 +125,13 @@ class Context:
         self.filled_outbox = True
 
 
-def cached_registration(runtime: Runtime, tenant: Tenant, client_id: str) -> clients.Registration | None:
-    """`Context.registration` if the cache has it, which then takes no transaction."""
+def registration_of(runtime: Runtime, tenant: Tenant, client_id: str) -> clients.Registration | None:
+    """`Context.registration`, which takes no transaction if the cache has it."""
     found: clients.Registration | None = runtime.cache.peek(tenant.id, tenant.cache_version, _client_entry(client_id))
-    return found
+    if found:
+        return found
+    with runtime.database.read(tenant.id) as uow:
+        return Context(runtime, uow, tenant, anonymous(audit.Origin())).registration(client_id)
 
 
 def _client_entry(client_id: str) -> tuple[str, str]:

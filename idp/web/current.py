@@ -4,6 +4,7 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from functools import lru_cache
 from typing import Any, cast
+from wsgiref.types import WSGIEnvironment
 
 from flask import Flask, Request, current_app, g, request
 from werkzeug.datastructures import ImmutableMultiDict, MultiDict
@@ -46,10 +47,14 @@ def request_id() -> str:
 def origin() -> Origin:
     environ = this_request().environ
     if _ORIGIN not in environ:
-        user_agent = environ.get("HTTP_USER_AGENT", "")[:_LONGEST_USER_AGENT]
-        address = _client_address(environ.get("REMOTE_ADDR") or "", environ.get("HTTP_X_FORWARDED_FOR", ""))
-        environ[_ORIGIN] = Origin(address, request_id(), user_agent if user_agent.isprintable() else None)
+        environ[_ORIGIN] = origin_of(runtime(), environ, request_id())
     return cast("Origin", environ[_ORIGIN])
+
+
+def origin_of(runtime: Runtime, environ: WSGIEnvironment, request_id: str) -> Origin:
+    user_agent = environ.get("HTTP_USER_AGENT", "")[:_LONGEST_USER_AGENT]
+    address = _client_address(runtime, environ.get("REMOTE_ADDR") or "", environ.get("HTTP_X_FORWARDED_FOR", ""))
+    return Origin(address, request_id, user_agent if user_agent.isprintable() else None)
 
 
 def tenant() -> Tenant:
@@ -93,7 +98,11 @@ def form() -> "ImmutableMultiDict[str, str]":
 
 
 def bearer_token() -> str | None:
-    scheme, _, token = this_request().environ.get("HTTP_AUTHORIZATION", "").strip().partition(" ")
+    return bearer_token_in(this_request().environ)
+
+
+def bearer_token_in(environ: WSGIEnvironment) -> str | None:
+    scheme, _, token = environ.get("HTTP_AUTHORIZATION", "").strip().partition(" ")
     return token.strip() or None if scheme.lower() == "bearer" else None
 
 
@@ -102,10 +111,10 @@ def check_storable(values: "MultiDict[str, str]", where: str) -> None:
         raise Unreadable(f"The {where} holds a NUL character. Remove it.")
 
 
-def _client_address(address: str, forwarded_for: str) -> str | None:
+def _client_address(runtime: Runtime, address: str, forwarded_for: str) -> str | None:
     """The nearest address that isn't one of our proxies. What lies beyond it is the client's own word."""
     hops = forwarded_for.split(",") if forwarded_for else []
-    while hops and networks.within(address, runtime().config.trusted_proxies) and networks.parse_address(hops[-1]):
+    while hops and networks.within(address, runtime.config.trusted_proxies) and networks.parse_address(hops[-1]):
         address = hops.pop()
     return _written_plainly(address)
 

@@ -2,6 +2,7 @@
 
 from flask import Response, g
 
+from idp.core.config import Config
 from idp.core.errors import Unavailable
 from idp.web import current
 
@@ -16,10 +17,17 @@ def let_forms_leave() -> None:
     g.forms_may_leave = True
 
 
+def always(config: Config) -> list[tuple[str, str]]:
+    return [
+        ("X-Content-Type-Options", "nosniff"),
+        *[("Strict-Transport-Security", "max-age=31536000")] * config.is_https,
+    ]
+
+
 def secure(response: Response) -> Response:
     headers = response.headers
     headers["X-Request-ID"] = current.request_id()
-    headers["X-Content-Type-Options"] = "nosniff"
+    headers.update(always(current.runtime().config))
     headers.setdefault("Cache-Control", "no-store")
     if response.status_code == Unavailable.status:
         headers.setdefault("Retry-After", "5")
@@ -29,6 +37,4 @@ def secure(response: Response) -> Response:
         )
         headers["X-Frame-Options"] = "DENY"
         headers["Referrer-Policy"] = "same-origin"  # links carry secrets
-    if current.runtime().config.is_https:
-        headers["Strict-Transport-Security"] = "max-age=31536000"
     return response

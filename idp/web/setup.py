@@ -13,7 +13,7 @@ from werkzeug.wsgi import get_input_stream
 from idp.core import limits, text
 from idp.core.errors import Unreadable
 from idp.services.runtime import Runtime
-from idp.web import current, errors, guards, headers, pages
+from idp.web import current, errors, guards, headers, pages, shortcuts
 
 _STATIC_MAX_AGE = 300
 
@@ -70,6 +70,7 @@ def create_base_app(runtime: Runtime) -> Flask:
 
     app.url_value_preprocessor(_take_slug)
     app.url_defaults(lambda endpoint, values: _put_slug(app, endpoint, values))
+    app.before_request(shortcuts.raise_failure)
     app.before_request(_check_url)
     app.before_request(guards.enforce)
     app.after_request(headers.secure)

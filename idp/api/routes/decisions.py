@@ -1,6 +1,7 @@
 import re
 from collections.abc import Callable
 from typing import Any
+from wsgiref.types import WSGIEnvironment
 
 from flask import Response, g, jsonify
 
@@ -10,12 +11,14 @@ from idp.api.routing import Routes, View
 from idp.core.documents import parse_json
 from idp.core.errors import Unreadable
 from idp.inputs import decisions as inputs
+from idp.services import credentials, transactions
 from idp.services.decisions import evaluation, searches
 from idp.services.decisions.questions import Question
-from idp.web import current
+from idp.web import current, shortcuts
 from idp.web.answers import as_json
 from idp.web.bearer import api_credential
 from idp.web.guards import public
+from idp.web.shortcuts import Answer, Call
 
 routes = Routes("decisions", "OpenID AuthZEN 1.0. Asking about someone else needs `decision:read`.", prefix="")
 
@@ -45,15 +48,35 @@ def _endpoint(path: str, body: schemas.Schema, answer: schemas.Schema) -> Callab
 def _adopt_request_id(*_: object) -> None:
     """The caller's id must come back, with a refusal too, so this runs before any guard."""
     request = current.this_request()
-    sent = request.environ.get("HTTP_X_REQUEST_ID")
-    if sent and sent.isascii() and sent.isprintable() and _OUR_PATHS.match(request.path):
+    if (sent := _sent_request_id(request.environ)) and _OUR_PATHS.match(request.path):
         g.request_id = sent
+
+
+def _sent_request_id(environ: WSGIEnvironment) -> str | None:
+    sent: str = environ.get("HTTP_X_REQUEST_ID", "")
+    return sent if sent and sent.isascii() and sent.isprintable() else None
 
 
 @_endpoint("/evaluation", schemas.EVALUATION, schemas.DECISION)
 def evaluate() -> Response:
     """Decide whether a subject may do something to a resource."""
     return _decide(_body())
+
+
+def _evaluate_by_shortcut(call: Call) -> Answer | None:
+    secret = current.bearer_token_in(call.environ)
+    if secret is None:
+        return None
+    tenant, caller = credentials.from_bearer(call.runtime, secret, call.origin)
+    if tenant.slug != call.slug:
+        return None
+    question = inputs.question(_parsed(call.mimetype, call.body))
+    with transactions.reading(call.runtime, tenant, caller) as ctx:
+        decision = answers.decision(evaluation.evaluate(ctx, question))
+    return Answer(decision, tenant, caller, request_id=_sent_request_id(call.environ))
+
+
+routes.record(lambda state: shortcuts.add(state.app, "access/v1/evaluation", _evaluate_by_shortcut))
 
 
 @_endpoint("/evaluations", schemas.EVALUATIONS, schemas.DECISIONS)
@@ -120,9 +143,13 @@ for _rule in ("/.well-known/authzen-configuration/t/<slug>", "/t/<slug>/.well-kn
 
 def _body() -> inputs.Body:
     request = current.this_request()
-    if request.mimetype != "application/json":
+    return _parsed(request.mimetype, request.get_data())
+
+
+def _parsed(mimetype: str, data: bytes) -> inputs.Body:
+    if mimetype != "application/json":
         raise Unreadable("Send the header 'Content-Type: application/json'.")
-    body = parse_json(request.get_data())
+    body = parse_json(data)
     if not isinstance(body, dict):
         raise Unreadable("Send a JSON object.")
     return body

@@ -1,0 +1,106 @@
+"""A way past Flask for the calls that applications make all the time, on which it would spend two fifths of the time.
+
+A shortcut makes its route's checks and calls its route's use case. It only reads, and answers only a plain request
+that succeeds. Everything else, every refusal included, goes on to the route as if nothing had happened.
+"""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from io import BytesIO
+from typing import NamedTuple
+from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
+
+from flask import Flask
+
+from idp.core.errors import Refusal, Unavailable, Unreadable
+from idp.core.ids import new_id
+from idp.events.audit import Origin
+from idp.services.callers import Caller
+from idp.services.runtime import Runtime
+from idp.tenants.registry import Tenant
+from idp.web import answers, current, headers
+
+_SLUG, _SHORT = re.compile("[a-z0-9-]+"), re.compile("[0-9]{1,4}")
+_FAILURE = "rolecall.failure"
+
+
+class Call(NamedTuple):
+    runtime: Runtime
+    slug: str
+    environ: WSGIEnvironment
+    mimetype: str
+    body: bytes
+    origin: Origin
+
+
+class Answer(NamedTuple):
+    document: object
+    tenant: Tenant
+    caller: Caller
+    headers: Sequence[tuple[str, str]] = ()
+    #: The caller's own, where the protocol wants it back.
+    request_id: str | None = None
+
+
+#: Returns None, or raises a refusal, to leave the request to the route.
+Shortcut = Callable[[Call], Answer | None]
+#: Is told of each answer, with the route's pattern and the request's id.
+Observer = Callable[[WSGIEnvironment, str, str, Answer], None]
+
+
+def add(app: Flask, path: str, shortcut: Shortcut) -> None:
+    """For a POST to `path` under a tenant's issuer."""
+    app.extensions.setdefault("shortcuts", {})[path] = shortcut
+
+
+def ahead_of(app: Flask, observe: Observer) -> WSGIApplication:
+    routes, runtime, shortcuts = app.wsgi_app, app.extensions["rolecall"], app.extensions.setdefault("shortcuts", {})
+    common = [("Content-Type", "application/json"), ("Cache-Control", "no-store"), *headers.always(runtime.config)]
+
+    def serve(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+        slug, _, path = environ.get("PATH_INFO", "").removeprefix("/t/").partition("/")
+        if path not in shortcuts or not _is_plain(environ, slug):
+            return routes(environ, start_response)
+        request_id = new_id()
+        try:
+            answer = shortcuts[path](_read(runtime, slug, environ, request_id))
+        except Exception as error:
+            answer = None
+            if isinstance(error, Unavailable) or not isinstance(error, Refusal):
+                environ[_FAILURE] = error
+        if answer is None:
+            return routes(environ, start_response)
+        body, request_id = answers.encode(answer.document), answer.request_id or request_id
+        own = [("Content-Length", str(len(body))), ("X-Request-ID", request_id)]
+        start_response("200 OK", [*common, *own, *answer.headers])
+        observe(environ, f"/t/<slug>/{path}", request_id, answer)
+        return [body]
+
+    return serve
+
+
+def raise_failure() -> None:
+    """Lets the route's error handler answer for a database that is away, without waiting for it a second time."""
+    if failure := current.this_request().environ.pop(_FAILURE, None):
+        raise failure
+
+
+def _is_plain(environ: WSGIEnvironment, slug: str) -> bool:
+    return (
+        environ["REQUEST_METHOD"] == "POST"
+        and not (environ.get("QUERY_STRING") or "HTTP_TRANSFER_ENCODING" in environ)
+        and _SLUG.fullmatch(slug) is not None
+        and _SHORT.fullmatch(environ.get("CONTENT_LENGTH", "")) is not None
+    )
+
+
+def _read(runtime: Runtime, slug: str, environ: WSGIEnvironment, request_id: str) -> Call:
+    """Leaves the body where the route can read it again."""
+    body, length = b"", int(environ["CONTENT_LENGTH"])
+    while len(body) < length and (more := environ["wsgi.input"].read(length - len(body))):
+        body += more
+    environ["wsgi.input"] = BytesIO(body)
+    if len(body) < length:
+        raise Unreadable("The body is shorter than its Content-Length.")
+    mimetype = environ.get("CONTENT_TYPE", "").partition(";")[0]
+    return Call(runtime, slug, environ, mimetype, body, current.origin_of(runtime, environ, request_id))
