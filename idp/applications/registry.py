@@ -5,6 +5,7 @@ from datetime import datetime
 
 from idp.applications.models import Client, ClientSecret
 from idp.core import secrets
+from idp.directory.models import ServiceAccount
 from idp.storage.unit_of_work import UnitOfWork
 
 
@@ -12,6 +13,8 @@ from idp.storage.unit_of_work import UnitOfWork
 class Registration:
     client: Client
     secrets: tuple[ClientSecret, ...]
+    #: Only its id and its home, which never change, are sure to be current.
+    service_account: ServiceAccount | None
 
     def matching_secret(self, secret: str, now: datetime) -> ClientSecret | None:
         live = (each for each in self.secrets if each.expires_at is None or each.expires_at > now)
@@ -23,6 +26,11 @@ def load(uow: UnitOfWork, client_id: str) -> Registration | None:
     if client is None:
         return None
     stored = uow.find_all(ClientSecret, ClientSecret.client_id == client_id)
+    accounts = (
+        uow.find_all(ServiceAccount, ServiceAccount.id == client.service_account_id)
+        if client.service_account_id
+        else []
+    )
     if not uow.writable:
-        uow.detach(client, *stored)
-    return Registration(client, tuple(stored))
+        uow.detach(client, *stored, *accounts)
+    return Registration(client, tuple(stored), next(iter(accounts), None))

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping
 from datetime import datetime
+from functools import lru_cache
 from typing import Any
 
 from joserfc import jws
@@ -24,7 +25,7 @@ class Draft:
 
     def __init__(self, key: TenantKey, token_type: str, claims: Mapping[str, Any]) -> None:
         self._key = key
-        self._input = _encode(_header(key, token_type)) + b"." + _encode(claims)
+        self._input = _encoded_header(key.algorithm, key.id, token_type) + b"." + _encode(claims)
         self.length = len(self._input) + 1 + _SIGNATURE_LENGTHS[key.algorithm]
 
     def signed(self) -> str:
@@ -39,7 +40,7 @@ def sign(key: TenantKey, token_type: str, claims: Mapping[str, Any]) -> str:
 def verify(keyring: Keyring, token: str, token_type: str, issuer: str, now: datetime) -> dict[str, Any] | None:
     """The claims of a token of this type that this issuer signed. Whether it has expired is the caller's to judge."""
     header = _read_header(token)
-    key = next((key for key in keyring.published(now) if header == _header(key, token_type)), None)
+    key = next((key for key in keyring.published(now) if header == _header(key.algorithm, key.id, token_type)), None)
     if key is None:
         return None
     try:
@@ -63,8 +64,13 @@ def _read_header(token: str) -> Mapping[str, Any]:
         return {}
 
 
-def _header(key: TenantKey, token_type: str) -> dict[str, Any]:
-    return {"alg": key.algorithm, "kid": key.id, "typ": token_type}
+def _header(algorithm: str, key_id: str, token_type: str) -> dict[str, Any]:
+    return {"alg": algorithm, "kid": key_id, "typ": token_type}
+
+
+@lru_cache(maxsize=1024)
+def _encoded_header(algorithm: str, key_id: str, token_type: str) -> bytes:
+    return _encode(_header(algorithm, key_id, token_type))
 
 
 def _encode(value: Mapping[str, Any]) -> bytes:

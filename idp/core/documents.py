@@ -12,20 +12,32 @@ from idp.core.errors import TooLarge, Unreadable
 _TOO_DEEP = f"The JSON is nested more than {limits.NESTING} levels deep, which is the limit."
 
 
+def _finite(number: str) -> float:
+    if not math.isfinite(value := float(number)):
+        raise Unreadable("The JSON holds a number that is not finite.")
+    return value
+
+
+_DECODER = json.JSONDecoder(parse_float=_finite, parse_constant=_finite)
+
+
 def parse_json(data: bytes) -> Any:
     source = text.decode(data)
     # Counted before parsing, because tiny values take twenty times their size in memory.
-    if sum(map(source.count, "{[,")) > limits.JSON_VALUES:
+    containers = source.count("{") + source.count("[")
+    if containers + source.count(",") > limits.JSON_VALUES:
         raise TooLarge(f"The JSON has more than {limits.JSON_VALUES:,} values, which is the limit.")
     try:
-        document = json.loads(source)
+        document = _DECODER.decode(source)
     except json.JSONDecodeError as error:
         raise Unreadable(f"The body is not JSON: {error.msg} at line {error.lineno}, column {error.colno}.") from None
     except RecursionError:
         raise Unreadable(_TOO_DEEP, code="too_deep") from None
     except ValueError:
         raise Unreadable("The JSON holds a number that is too long.") from None
-    _check(document)
+    has_escapes = "\\u" in source  # the only way to write a character that can't be stored
+    if has_escapes or containers >= limits.NESTING:
+        _check(document, has_escapes)
     return document
 
 
@@ -38,17 +50,15 @@ def same(one: object, other: object) -> bool:
     return one == other and isinstance(one, bool) == isinstance(other, bool)
 
 
-def _check(document: object) -> None:
+def _check(document: object, has_escapes: bool) -> None:
     """A level at a time, which for a large document is several times as quick as a value at a time."""
     level: list[Any] = [document]
     for _ in range(limits.NESTING + 1):
-        if not text.is_storable("".join([value for value in level if type(value) is str])):
+        if has_escapes and not text.is_storable("".join([value for value in level if type(value) is str])):
             raise Unreadable("The JSON holds a NUL character or half of a surrogate pair. Remove it.")
-        if not all(map(math.isfinite, [value for value in level if type(value) is float])):
-            raise Unreadable("The JSON holds a number that is not finite.")
         objects = [value for value in level if type(value) is dict]
         arrays = [value for value in level if type(value) is list]
         if not (objects or arrays):
             return
-        level = list(chain(*objects, *map(dict.values, objects), *arrays))
+        level = list(chain(*objects if has_escapes else (), *map(dict.values, objects), *arrays))
     raise Unreadable(_TOO_DEEP, code="too_deep")

@@ -1,9 +1,10 @@
 """Turns what a request presents, a cookie, an API key or an access token, into a caller."""
 
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import datetime, timedelta
+from typing import Any
 
-from sqlalchemy import bindparam, or_, select
+from sqlalchemy import bindparam, select
 
 from idp.access.subjects import Limits
 from idp.applications import signing
@@ -17,7 +18,7 @@ from idp.services import token_checks
 from idp.services.callers import Caller, anonymous, party_of
 from idp.services.runtime import Runtime
 from idp.services.transactions import reading, recording
-from idp.storage.hot_reads import Prepared
+from idp.storage.hot_reads import Prepared, Rows
 from idp.storage.unit_of_work import UnitOfWork
 from idp.tenants import registry
 from idp.tenants.models import SigningKey, TenantRow
@@ -28,13 +29,12 @@ RECENT = timedelta(minutes=10)
 _TOUCH_EVERY = timedelta(seconds=30)
 
 _keys, _owners, _users = ApiKey.__table__.c, Principal.__table__.c, User.__table__.c
-_LIVE_KEY = Prepared(
+_KEY = Prepared(
     select(*registry.COLUMNS)
     .add_columns(_keys.owner_id, _owners.kind, _owners.name.label("owner_name"), _users.email, _keys.expires_at)
-    .add_columns(_keys.permissions, _keys.organization_id, _keys.tenant_roles, _keys.fence_id)
+    .add_columns(_keys.lapses_at, _keys.permissions, _keys.organization_id, _keys.tenant_roles, _keys.fence_id)
     .select_from(ApiKey.__table__.join(Principal.__table__).outerjoin(User.__table__))
     .where(_keys.digest == bindparam("digest"), _owners.active, TenantRow.id == _keys.tenant_id)
-    .where(*(or_(end.is_(None), end > bindparam("now")) for end in (_keys.expires_at, _keys.lapses_at)))
 )
 _SIGNER = Prepared(
     select(*registry.COLUMNS).where(SigningKey.id == bindparam("key_id"), TenantRow.id == SigningKey.tenant_id)
@@ -96,18 +96,26 @@ def check_admitted(tenant: Tenant, origin: Origin) -> None:
 
 def _from_key(runtime: Runtime, secret: str, origin: Origin) -> tuple[Tenant, Caller] | None:
     digest = secrets.digest(secret)
-    rows = runtime.database.look_up(_LIVE_KEY, digest=digest, now=clock.now())
-    if not rows:
+    key = _live(runtime.database.look_up(_KEY, digest=digest), clock.now())
+    if key is None:
         return None
-    key, tenant = rows[0], Tenant(*rows[0][: len(registry.COLUMNS)])
+    tenant = Tenant(*key[: len(registry.COLUMNS)])
 
     def is_unchanged(uow: UnitOfWork) -> bool:
-        return any(again.permissions == key.permissions for again in uow.fetch(_LIVE_KEY, digest=digest, now=uow.now))
+        again = _live(uow.fetch(_KEY, digest=digest), uow.now)
+        return again is not None and again.permissions == key.permissions
 
     listed = None if key.permissions is None else tuple(key.permissions)
     limits = Limits(listed, key.organization_id, key.tenant_roles, key.fence_id)
     owner = Party(key.kind, key.owner_id, key.email or key.owner_name)
     return tenant, Caller(owner, origin, tenant.id, limits, key.expires_at, is_current=is_unchanged)
+
+
+def _live(keys: Rows, now: datetime) -> Any:
+    for key in keys:
+        if (key.expires_at is None or key.expires_at > now) and (key.lapses_at is None or key.lapses_at > now):
+            return key
+    return None
 
 
 def _from_token(runtime: Runtime, secret: str, origin: Origin) -> tuple[Tenant, Caller] | None:

@@ -1,5 +1,6 @@
 """No escalation and no takeover. Every use case that gives access or touches an account asks here."""
 
+import json
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -158,7 +159,7 @@ def _lacks_what_they_hold(
 
 def holdings_of(ctx: Context, principal: Principal) -> list[Holding]:
     """With those that are only dormant: lapsed, unapproved, archived, switched off, or a disabled account's."""
-    with_grants = replace(ctx.tenant, stored_settings={**ctx.tenant.stored_settings, "direct_grants": True})
+    with_grants = replace(ctx.tenant, settings_json=json.dumps({**ctx.tenant.stored_settings, "direct_grants": True}))
     holdings = loading.load_facts(ctx.uow, with_grants, ctx.rules, [principal.id]).subjects[principal.id].holdings
     return [each for each in holdings if each.expires_at is None or each.expires_at > ctx.now]
 

@@ -95,18 +95,25 @@ def for_service(request: TokenRequest) -> dict[str, Any]:
     """RFC 6749 §4.4. The token is about the client's service account."""
     client = request.client
     with reading(request.runtime, request.tenant, request.caller) as ctx:
-        account = token_checks.active_service_account(ctx, client)
+        registration = ctx.registration(client.id)
+        account = registration.service_account if registration else None
         if account is None or not ctx.tenant.active:
-            raise OAuthRefusal("This grant is for service clients that are active.", code="unauthorized_client")
+            raise _not_an_active_service()
         context_id = (
             account.home_id if request.organization is None else authorizations.context_id(ctx, request.organization)
         )
         scopes = token_claims.known_scopes(ctx, client, request.scopes or [])
         who = token_claims.standing(ctx, client, account, scopes, context_id, None)
-        if who is None:
+        if who is None or not who.subject.active:
+            if token_checks.active_service_account(ctx, client) is None:
+                raise _not_an_active_service()
             raise OAuthRefusal("The client has no access to that organization.", code="invalid_grant")
         authorizations.check_resources(ctx, client, request.resources)
         return token_claims.mint(ctx, who, request.resources)
+
+
+def _not_an_active_service() -> OAuthRefusal:
+    return OAuthRefusal("This grant is for service clients that are active.", code="unauthorized_client")
 
 
 def _authorization(ctx: Context, request: TokenRequest, code_digest: str) -> Authorization:

@@ -1,17 +1,29 @@
 """SQL that is written differently for the two databases."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from json.encoder import encode_basestring_ascii
 from typing import Any
 
-from sqlalchemy import ARRAY, JSON, BindParameter, ColumnElement, Text, bindparam, func, or_
+from sqlalchemy import ARRAY, BindParameter, ColumnElement, Dialect, Text, bindparam, func, or_
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.compiler import SQLCompiler
 from sqlalchemy.sql.expression import SQLColumnExpression
 from sqlalchemy.sql.functions import FunctionElement
+from sqlalchemy.types import UserDefinedType
 
 from idp.core.text import fold
 
-_TEXT_LIST = JSON().with_variant(ARRAY(Text), "postgresql")
+
+class _JsonList(UserDefinedType[list[str]]):
+    """SQLAlchemy's JSON would set up an encoder for each of these short lists."""
+
+    cache_ok = True
+
+    def bind_processor(self, dialect: Dialect) -> Callable[[Any], str]:
+        return lambda texts: f"[{','.join([encode_basestring_ascii(each) for each in texts if each is not None])}]"
+
+
+_TEXT_LIST = _JsonList().with_variant(ARRAY(Text), "postgresql")
 
 
 class _Among(FunctionElement[bool]):

@@ -1,15 +1,16 @@
 """Finds tenants, and keeps each one's change number."""
 
+import json
 import secrets
 from collections.abc import Mapping
 from datetime import datetime
+from functools import lru_cache
 from typing import Any
 
-from sqlalchemy import Connection, bindparam, delete, insert, select, update
+from sqlalchemy import Connection, Text, bindparam, cast, delete, insert, select, update
 
 from idp.core.errors import missing
 from idp.core.ids import looks_like_id
-from idp.core.lazy import lazy
 from idp.core.values import immutable
 from idp.storage.database import Database
 from idp.storage.hot_reads import Prepared, Rows
@@ -20,10 +21,10 @@ from idp.tenants.settings import Settings
 PLATFORM = "platform"
 ACTIVE, SUSPENDED = "active", "suspended"
 
-_DEFAULTS = Settings()
-
 #: What a `Tenant` is made from, in order.
-COLUMNS = tuple(TenantRow.__table__.columns)
+COLUMNS = tuple(
+    cast(each, Text).label(each.name) if each.name == "settings" else each for each in TenantRow.__table__.c
+)
 _BY_ID = Prepared(select(*COLUMNS).where(TenantRow.id == bindparam("reference")))
 _BY_SLUG = Prepared(select(*COLUMNS).where(TenantRow.slug == bindparam("reference")))
 _BUMP = update(TenantRow).filter_by(id=bindparam("reference")).values(rev=TenantRow.rev + 1).returning(*COLUMNS)
@@ -38,14 +39,18 @@ class Tenant:
     name: str
     catalog: str | None
     status: str
-    stored_settings: Mapping[str, Any]
+    settings_json: str
     created_at: datetime
     rev: int
     cache_version: str
 
-    @lazy
+    @property
+    def stored_settings(self) -> Mapping[str, Any]:
+        return dict(json.loads(self.settings_json))
+
+    @property
     def settings(self) -> Settings:
-        return Settings.from_stored(self.stored_settings) if self.stored_settings else _DEFAULTS
+        return _settings(self.settings_json)
 
     @property
     def active(self) -> bool:
@@ -58,6 +63,11 @@ class Tenant:
     @property
     def display_name(self) -> str:
         return self.settings.branding.display_name or self.name
+
+
+@lru_cache(maxsize=1024)
+def _settings(stored: str) -> Settings:
+    return Settings.from_stored(json.loads(stored))
 
 
 def find(connection: Connection, reference: str) -> Tenant | None:
