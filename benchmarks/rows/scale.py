@@ -13,7 +13,7 @@ _STEPS = {
     "create": ("SCIM create", 100),
     "list_users": ("page of users", 40),
 }
-_WARM_UP_SECONDS, _SOAK_SECONDS = 6, 12
+_WARM_UP_SECONDS, _SOAK_SECONDS = 20, 30
 #: What the allocator may take or give back while nothing leaks.
 _NOISE = 1.02
 

@@ -1,6 +1,5 @@
 """Serves the application on Granian, with the background jobs in each worker."""
 
-import gc
 import logging.config
 import os
 import signal
@@ -25,7 +24,6 @@ from idp.services.runtime import join_runtime
 #: How long requests have to finish. It is within the 30 seconds that orchestrators usually allow.
 _GRACE_SECONDS = 25
 _WATCH_SECONDS = 0.2
-_OBJECTS_BETWEEN_COLLECTIONS = 20_000
 
 log = logging.getLogger(__name__)
 
@@ -62,15 +60,7 @@ def _start_worker(config: Config, main_process: int) -> Flask:
     jobs.start()
     threading.Thread(target=_after_last_request, args=(request_log.stop, jobs.stop, runtime.database.close)).start()
     threading.Thread(target=_stop_when_orphaned, args=(main_process,), daemon=True).start()
-    _collect_less_often()
     return app
-
-
-def _collect_less_often() -> None:
-    """What start-up made stays for good, and a batch's thousands of values are freed as soon as it is answered."""
-    gc.collect()
-    gc.freeze()
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
 
 
 def _after_last_request(*steps: Callable[[], None]) -> None:

@@ -1,6 +1,6 @@
 """What a use case works with: one transaction, one tenant and one caller."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from datetime import datetime
 from typing import Any
 
@@ -66,6 +66,10 @@ class Context:
         return self.runtime.cache.get(
             self.uow, self.tenant.cache_version, _client_entry(client_id), lambda: clients.load(self.uow, client_id)
         )
+
+    def until_next_change(self, name: str, load: Callable[[], int]) -> int:
+        """Caches a figure that only a `Change` can alter."""
+        return self.runtime.cache.get(self.uow, f"{self.tenant.cache_version} {self.tenant.rev}", name, load)
 
     def place(self, scope_id: str | None, noun: str = "scope", field: str | None = None) -> Place:
         """None means the tenant."""

@@ -1,5 +1,6 @@
 """Users, as their admins manage them."""
 
+from functools import partial
 from typing import Any
 
 from sqlalchemy import select
@@ -41,7 +42,8 @@ def list_users(
     ):
         if value is not None:
             statement = statement.where(column == value)
-    return paginate(ctx.uow, statement, page, User.id, search=[User.email_key, User.name])
+    keep_total = partial(ctx.until_next_change, "number of users")
+    return paginate(ctx.uow, statement, page, User.id, search=[User.email_key, User.name], keep_total=keep_total)
 
 
 def get(ctx: Context, user_id: str) -> User:

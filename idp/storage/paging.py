@@ -15,6 +15,7 @@ from idp.storage.expressions import mentions
 from idp.storage.unit_of_work import THIS_TENANT, UnitOfWork
 
 Item = TypeVar("Item")
+Keeper = Callable[[Callable[[], int]], int]
 
 
 @dataclass(frozen=True)
@@ -39,10 +40,12 @@ def paginate(
     *,
     search: Iterable[SQLColumnExpression[Any]] = (),
     newest_first: bool = False,
+    keep_total: Keeper = lambda count: count(),
 ) -> Page[Item]:
+    """`keep_total` may cache the total of a list of principals from which nothing is left out."""
     if request.q and (columns := list(search)):
         statement = statement.where(mentions(request.q, *columns))
-    total = _count(uow, statement, key)
+    total = _count(uow, statement, key, keep_total)
     if request.cursor:
         last = read_cursor(request.cursor)
         statement = statement.where(key < last if newest_first else key > last)
@@ -59,14 +62,15 @@ def paginate_list(
     return _cut([item for item in matching if key(item) > last], len(matching), request.limit, key)
 
 
-def _count(uow: UnitOfWork, statement: Select[Any], key: InstrumentedAttribute[str]) -> int:
+def _count(uow: UnitOfWork, statement: Select[Any], key: InstrumentedAttribute[str], keep: Keeper) -> int:
     """A whole list of users or of groups is counted in one index, without the join to their principals."""
     model = key.parent.mapper
     is_joined = model.inherits is not None and not model.single
     if not (is_joined and statement.compare(select(model).where(true()))):
         return uow.count(statement)
     table = model.local_table
-    return int(uow.fetch(select(func.count()).select_from(table).where(table.c.tenant_id == THIS_TENANT))[0][0])
+    everyone = select(func.count()).select_from(table).where(table.c.tenant_id == THIS_TENANT)
+    return keep(lambda: int(uow.fetch(everyone)[0][0]))
 
 
 def _cut(items: list[Item], total: int, limit: int, key: Callable[[Item], str]) -> Page[Item]:

@@ -237,3 +237,12 @@ def test_an_organization_can_neither_take_nor_detect_anothers_user(tenant):
     assert tenant.api.get(f"/users/{claimed.id}")["emailVerified"] is True
     assert admin.refusal("PATCH", f"/users/{made['id']}", emailVerified=True) == (403, "tenant_admin_required")
     assert admin.refusal("PATCH", f"/users/{made['id']}", externalId="x") == (403, "tenant_admin_required")
+
+
+def test_the_total_follows_each_change(server):
+    tenant = server.tenant()
+    totals = [tenant.api.get("/users")["meta"]["total"]]
+    for change in (tenant.user, tenant.user, lambda: tenant.api.delete(f"/users/{min(tenant.api.ids('/users'))}")):
+        change()
+        totals.append(tenant.api.get("/users")["meta"]["total"])
+    assert totals == [0, 1, 2, 1]

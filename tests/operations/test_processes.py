@@ -75,10 +75,14 @@ def test_each_request_is_logged_once_and_no_secret_is(made):
         refused = application.redeem(code)
         application.http.get("/userinfo", params={"access_token": response.json()["access_token"]})
         application.http.get(f"/{application.secret}")
+        service = tenant.application(type="service")
+        by_shortcut = service.call("/token", grant_type="client_credentials")
     entries, text = log_entries(made), made.log.read_text()
 
-    [line] = [each for each in entries if each.get("request_id") == response.headers["X-Request-ID"]]
-    assert (line["route"], line["status"], line["tenant"]) == ("/t/<slug>/oauth/token", 200, tenant.slug)
+    for answer, client in ((response, application), (by_shortcut, service)):
+        [line] = [each for each in entries if each.get("request_id") == answer.headers["X-Request-ID"]]
+        assert (line["route"], line["status"], line["tenant"]) == ("/t/<slug>/oauth/token", 200, tenant.slug)
+        assert line["actor_id"] == client.id
     cause = [each["message"] for each in entries if each.get("request_id") == refused.headers["X-Request-ID"]]
     assert sorted(cause) == ["A grant was refused: code_replayed", "POST /t/<slug>/oauth/token 400"]
     assert len(entries) == len(text.splitlines()) - 1, text  # all but the greeting
