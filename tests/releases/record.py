@@ -10,6 +10,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from idp.core import clock
+from idp.storage import migrate
 from tests.routes.samples import Sample
 from tests.routes.url_map import routes
 from tests.support.browser import Person
@@ -21,7 +22,7 @@ PUBLIC_URL = "http://127.0.0.1:8000"
 LISTS = (
     *("/users", "/groups", "/roles", "/permissions", "/assignments", "/organizations", "/scopes", "/invitations"),
     *("/service-accounts", "/api-keys", "/clients", "/directories", "/connections", "/webhooks", "/audit-events"),
-    *("/access-requests", "/access-reviews"),
+    *("/access-requests", "/access-reviews", "/saml-applications", "/saml-keys"),
 )
 
 
@@ -64,7 +65,9 @@ def main():
             )
         with closing(sqlite3.connect(folder / "rolecall.db")) as database:
             facts |= {"recorded_at": clock.now().isoformat(), "sql": "\n".join(database.iterdump())}
-    with gzip.open(Path(__file__).with_name(f"{version('rolecall')}.json.gz"), "xt") as file:
+    with gzip.open(
+        Path(__file__).with_name(f"{version('rolecall')}-{migrate.known_schemas()[0]}.json.gz"), "xt"
+    ) as file:
         json.dump(facts, file)
 
 
