@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from io import BytesIO
-from typing import IO, Any
+from typing import IO, Any, cast
 
 from flask import Flask, Request
 from flask.sessions import SecureCookieSession, SecureCookieSessionInterface
 from werkzeug.exceptions import RequestEntityTooLarge
 from werkzeug.utils import cached_property
-from werkzeug.wsgi import get_input_stream
+from werkzeug.wsgi import LimitedStream, get_input_stream
 
 from idp.core import limits, text
 from idp.core.errors import Unreadable
@@ -21,10 +21,11 @@ _STATIC_MAX_AGE = 300
 class _BoundedRequest(Request):
     @cached_property
     def stream(self) -> IO[bytes]:
-        """Werkzeug would cut a chunked body off at the limit and carry on, as if the rest had not been sent."""
+        """Werkzeug would carry on with part of a body: a chunked one up to the limit, or one that ended early."""
         limit = self.max_content_length or limits.REQUEST_BODY
         if self.content_length is not None:
-            return get_input_stream(self.environ, max_content_length=limit)
+            sent = get_input_stream(self.environ, max_content_length=limit)
+            return cast("IO[bytes]", LimitedStream(sent, self.content_length))
         body = get_input_stream(self.environ, max_content_length=limit + 1).read()
         if len(body) > limit:
             raise RequestEntityTooLarge

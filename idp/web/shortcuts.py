@@ -20,7 +20,8 @@ from idp.services.runtime import Runtime
 from idp.tenants.registry import Tenant
 from idp.web import answers, current, headers
 
-_SLUG, _SHORT = re.compile("[a-z0-9-]+"), re.compile("[0-9]{1,4}")
+_PATH, _SHORT = re.compile("/t/([a-z0-9-]+)/(.+)"), re.compile("[0-9]{1,4}")
+_HOST = re.compile(r"([\w-]{1,63}\.)*[\w:\[\]-]{1,63}", re.ASCII)
 _FAILURE = "rolecall.failure"
 
 
@@ -58,10 +59,10 @@ def ahead_of(app: Flask, observe: Observer) -> WSGIApplication:
     common = [("Content-Type", "application/json"), ("Cache-Control", "no-store"), *headers.always(runtime.config)]
 
     def serve(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
-        slug, _, path = environ.get("PATH_INFO", "").removeprefix("/t/").partition("/")
-        if path not in shortcuts or not _is_plain(environ, slug):
+        named = _PATH.fullmatch(environ.get("PATH_INFO", ""))
+        if not (named and named[2] in shortcuts and _is_plain(environ)):
             return routes(environ, start_response)
-        request_id = new_id()
+        (slug, path), request_id = named.groups(), new_id()
         try:
             answer = shortcuts[path](_read(runtime, slug, environ, request_id))
         except Exception as error:
@@ -85,11 +86,11 @@ def raise_failure() -> None:
         raise failure
 
 
-def _is_plain(environ: WSGIEnvironment, slug: str) -> bool:
+def _is_plain(environ: WSGIEnvironment) -> bool:
     return (
         environ["REQUEST_METHOD"] == "POST"
-        and not (environ.get("QUERY_STRING") or "HTTP_TRANSFER_ENCODING" in environ)
-        and _SLUG.fullmatch(slug) is not None
+        and not (environ.get("QUERY_STRING") or "HTTP_TRANSFER_ENCODING" in environ or "HTTP_UPGRADE" in environ)
+        and _HOST.fullmatch(environ.get("HTTP_HOST", "")) is not None
         and _SHORT.fullmatch(environ.get("CONTENT_LENGTH", "")) is not None
     )
 
@@ -97,8 +98,11 @@ def _is_plain(environ: WSGIEnvironment, slug: str) -> bool:
 def _read(runtime: Runtime, slug: str, environ: WSGIEnvironment, request_id: str) -> Call:
     """Leaves the body where the route can read it again."""
     body, length = b"", int(environ["CONTENT_LENGTH"])
-    while len(body) < length and (more := environ["wsgi.input"].read(length - len(body))):
-        body += more
+    try:
+        while len(body) < length and (more := environ["wsgi.input"].read(length - len(body))):
+            body += more
+    except (OSError, ValueError):
+        pass  # the caller has gone, which the route too takes for a short body
     environ["wsgi.input"] = BytesIO(body)
     if len(body) < length:
         raise Unreadable("The body is shorter than its Content-Length.")

@@ -3,10 +3,11 @@
 import json
 from contextlib import suppress
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from idp.core import text
+from idp.core import limits, text
 from idp.core.documents import parse_json
 from idp.core.errors import Invalid, Unreadable
 from idp.core.ids import looks_like_id, new_id
@@ -34,6 +35,24 @@ def test_any_bytes_are_refused_or_give_json_that_can_be_stored(data):
         assert text.is_storable(
             json.dumps(parse_json(data), ensure_ascii=False, allow_nan=False).replace("\\u0000", "\0")
         )
+
+
+@pytest.mark.parametrize(("opening", "closing"), [("[", "]"), ('{"a":', "}")])
+@pytest.mark.parametrize("inner", ["1", r'"\u00e9"'])
+def test_json_may_be_nested_up_to_the_limit(opening, closing, inner):
+    deepest = opening * limits.NESTING + inner + closing * limits.NESTING
+    assert parse_json(deepest.encode()) == json.loads(deepest)
+    with pytest.raises(Unreadable, match="levels deep"):
+        parse_json(f"[{deepest}]".encode())
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-32"])
+@pytest.mark.parametrize(
+    "value", ['"\0"', '"\ud800"', r'"\u0000"', r'{"\uDC00":1}', "NaN", "Infinity", "-Infinity", "1e999"], ids=ascii
+)
+def test_what_cannot_be_stored_is_refused_however_it_is_written(value, encoding):
+    with pytest.raises(Unreadable):
+        parse_json(f"[{value}]".encode(encoding, "surrogatepass"))
 
 
 @given(st.text() | st.binary().map(bytes.hex))

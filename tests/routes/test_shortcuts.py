@@ -2,12 +2,16 @@
 
 import base64
 import json
+from datetime import timedelta
+from io import BytesIO
 from urllib.parse import urlencode
 
 import jwt
 import pytest
 from flask import request_started
+from werkzeug.test import create_environ, run_wsgi_app
 
+from idp.core import clock
 from tests.decisions.asking import machine, question, thing
 from tests.support.api import http_client
 
@@ -104,3 +108,68 @@ def test_the_allow_list_holds(server):
     for address, outcome in (("127.0.0.1", (200, True)), ("203.0.113.9", (403, False))):
         headers = {"Content-Type": JSON, "Authorization": f"Bearer {asker.credential}", "X-Forwarded-For": address}
         assert both_ways(server, f"{tenant.issuer}/access/v1/evaluation", body, headers) == outcome
+
+
+class Broken(BytesIO):
+    def read(self, size=-1):
+        return super().read(size) or self.readinto(None)
+
+    def readinto(self, _buffer):
+        raise ConnectionResetError
+
+
+def statuses(server, acme, **environ):
+    """Of a token request by shortcut and by route, as another WSGI server might hand it over."""
+    found, stream = [], environ.pop("stream", BytesIO)
+    for query in ("", "x"):
+        headers, body = basic(acme.service.id, acme.service.secret), b"grant_type=client_credentials"
+        sent = create_environ(f"/t/{acme.slug}/oauth/token", None, query, "POST", data=body, headers=headers)
+        sent |= {"CONTENT_TYPE": FORM, "wsgi.input": stream(body), "wsgi.input_terminated": True} | environ
+        found.append(int(run_wsgi_app(server.app, sent, buffered=True)[1][:3]))
+    return found
+
+
+def test_what_routing_refuses_is_refused(server, acme):
+    assert statuses(server, acme) == statuses(server, acme, SCRIPT_NAME="/auth") == [200, 200]
+    assert statuses(server, acme, PATH_INFO=f"{acme.slug}/oauth/token") == [404, 404]
+    assert statuses(server, acme, HTTP_HOST="a..b") == [400, 400]
+    assert statuses(server, acme, HTTP_UPGRADE="websocket", HTTP_CONNECTION="upgrade") == [400, 400]
+
+
+@pytest.mark.parametrize("stream", [BytesIO, Broken])
+def test_a_body_that_was_cut_off_is_refused(server, acme, stream):
+    """What is missing may be what narrows the token."""
+    assert statuses(server, acme, stream=stream, CONTENT_LENGTH="60") == [400, 400]
+
+
+def test_what_has_ended_is_refused_though_the_client_is_cached(server, tenant, travel):
+    service = tenant.application(type="service", apiAccess=True)
+    account_id = service.client["serviceAccountId"]
+    asked = json.dumps(question(machine(account_id), "user:read", thing("tenant", tenant.id)))
+
+    def token(secret):
+        headers = {"Content-Type": FORM} | basic(service.id, secret)
+        return both_ways(server, f"{tenant.issuer}/oauth/token", "grant_type=client_credentials", headers)
+
+    def decision(credential):
+        headers = {"Content-Type": JSON, "Authorization": f"Bearer {credential}"}
+        return both_ways(server, f"{tenant.issuer}/access/v1/evaluation", asked, headers)
+
+    ends = (clock.now() + timedelta(seconds=60)).isoformat()
+    key = tenant.api.post("/api-keys", name="Key", serviceAccountId=account_id, expiresAt=ends)["secret"]
+    lasting = tenant.machine().credential
+    secret = tenant.api.post(f"/clients/{service.id}/secrets", overlapSeconds=60)["clientSecret"]
+    access_token = service.call("/token", grant_type="client_credentials").json()["access_token"]
+    assert token(service.secret) == decision(key) == (200, True)
+    travel(seconds=90)
+    assert token(service.secret) == decision(key) == (401, False)
+    assert token(secret) == decision(access_token) == (200, True)
+
+    server.operator.patch(f"/tenants/{tenant.id}", status="suspended")
+    assert (token(secret), decision(lasting)) == ((400, False), (403, False))
+    server.operator.patch(f"/tenants/{tenant.id}", status="active")
+    assert token(secret) == (200, True)
+    tenant.api.patch(f"/service-accounts/{account_id}", active=False)
+    assert (token(secret), decision(access_token)) == ((400, False), (401, False))
+    tenant.api.delete(f"/clients/{service.id}")
+    assert token(secret) == (401, False)
