@@ -132,7 +132,7 @@ def finish() -> ResponseReturnValue:
 @blueprint.errorhandler(Unauthenticated)
 def start_again(refusal: Unauthenticated) -> ResponseReturnValue:
     flash(refusal.detail, "bad")
-    return redirect(journey.step_url(".address"), 303)
+    return redirect(journey.step_url("sign_in.address"), 303)
 
 
 @blueprint.app_errorhandler(OwnFactorNeeded)

@@ -13,6 +13,7 @@ from tests.routes.url_map import routes
 from tests.support.api import http_client
 from tests.support.application import CALLBACK, VERIFIER
 from tests.support.browser import new_address
+from tests.support.device import GRANT, Device, device_application
 from tests.support.directory import ENTERPRISE, USER, Directory, operation, patch_of
 from tests.support.identity_provider import IdentityProvider
 
@@ -74,6 +75,7 @@ def check(responses):
 def test_oauth_endpoints(tenant):
     dice, person, browser = random.Random(1), tenant.person(), tenant.browser()
     application, service = tenant.application(), tenant.application(type="service")
+    tool = device_application(tenant)
 
     def calls():
         tokens = application.sign_in(person, browser)
@@ -81,6 +83,8 @@ def test_oauth_endpoints(tenant):
         yield application, "/token", {"grant_type": "authorization_code", **code}
         yield application, "/token", {"grant_type": "refresh_token", "refresh_token": tokens["refresh_token"]}
         yield service, "/token", {"grant_type": "client_credentials"}
+        yield tool, "/device_authorization", {"client_id": tool.id, "scope": "openid"}
+        yield tool, "/token", {"client_id": tool.id, "grant_type": GRANT, "device_code": Device(tool).code}
         yield application, "/userinfo", {"access_token": tokens["access_token"]}
         for path in ("/introspect", "/revoke"):
             yield application, path, {"token": tokens[dice.choice(("access_token", "refresh_token"))]}
@@ -88,10 +92,9 @@ def test_oauth_endpoints(tenant):
     def responses():
         for client, path, fields in (call for _ in range(12) for call in calls()):
             basic = "Basic " + base64.b64encode(f"{client.id}:{client.secret}".encode()).decode()
+            headers = FORM | ({"Authorization": basic} if client.secret else {})
             for _ in range(10):
-                yield client.http.post(
-                    path, content=damaged_form(dice, fields), headers=FORM | {"Authorization": basic}
-                )
+                yield client.http.post(path, content=damaged_form(dice, fields), headers=headers)
             odd = base64.b64encode(damaged_text(dice, f"{client.id}:{client.secret}").encode())
             scheme = dice.choice((b"Basic ", b"Bearer ", b"Basic \xff"))
             yield client.http.post(path, data=fields, headers={"Authorization": (scheme + odd).strip()})

@@ -198,3 +198,11 @@ def test_the_first_pages_are_the_same_for_any_address(tenant):
     known, unknown = (login(tenant, browser).submit(email=each) for each in (person.email, "nobody@example.com"))
     assert known.text.replace(person.email, "nobody@example.com") == unknown.text
     assert Ceremony(known).options()["allowCredentials"] == []
+
+
+@pytest.mark.parametrize("step", ["second", "new"])
+def test_an_answer_with_no_sign_in_under_way_leads_back_to_the_start(tenant, step):
+    page = login(tenant)
+    page = page.browser.post(f"{tenant.issuer}/login/passkey/{step}", {"csrf_token": page.form()[2]["csrf_token"]})
+    assert page.status == 200
+    assert "Please start again" in page.text
