@@ -12,7 +12,7 @@ from idp.core.ids import looks_like_id
 from idp.directory.boundaries import Policy
 from idp.directory.models import Scope
 from idp.directory.places import ORGANIZATION, Place
-from idp.storage.expressions import among, list_parameter
+from idp.storage.expressions import among, list_parameter, looked_up
 from idp.storage.hot_reads import Prepared
 from idp.storage.unit_of_work import THIS_TENANT, UnitOfWork
 
@@ -21,12 +21,14 @@ _IN_TENANT = _scopes.tenant_id == THIS_TENANT
 
 
 def _ancestry() -> Select[*tuple[object, ...]]:
-    start = select(_scopes.id, _scopes.parent_id).where(_IN_TENANT, among(_scopes.id, list_parameter("ids")))
+    start = select(_scopes.id).where(_IN_TENANT, among(_scopes.id, list_parameter("ids")))
     found = start.cte("ancestry", recursive=True)
-    found = found.union(select(_scopes.id, _scopes.parent_id).where(_IN_TENANT, _scopes.id == found.c.parent_id))
+    # A subquery rather than a join, which PostgreSQL would do by hashing every scope of the tenant.
+    parent = select(_scopes.parent_id).where(_IN_TENANT, _scopes.id == found.c.id).correlate(found)
+    found = found.union(select(parent.scalar_subquery()).where(found.c.id.is_not(None)))
     columns = ("id", "parent_id", "type", "key", "name", "shared", "archived")
     return select(*(_scopes[name] for name in columns), cast(_scopes.policy, Text).label("policy")).where(
-        _IN_TENANT, _scopes.id.in_(select(found.c.id))
+        _IN_TENANT, looked_up(_scopes.id, select(found.c.id))
     )
 
 

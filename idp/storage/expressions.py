@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from json.encoder import encode_basestring_ascii
 from typing import Any
 
-from sqlalchemy import ARRAY, BindParameter, ColumnElement, Dialect, Text, bindparam, func, or_
+from sqlalchemy import ARRAY, BindParameter, ColumnElement, Dialect, Select, Text, bindparam, func, or_
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.compiler import SQLCompiler
 from sqlalchemy.sql.expression import SQLColumnExpression
@@ -52,6 +52,21 @@ def among(column: SQLColumnExpression[Any], values: Iterable[str] | BindParamete
     if not isinstance(values, BindParameter):
         values = bindparam(None, list(values), type_=_TEXT_LIST)
     return _Among(column, values).as_comparison(1, 2)
+
+
+class _LookedUp(FunctionElement[bool]):
+    inherit_cache = True
+
+
+@compiles(_LookedUp)
+def _looked_up(element: _LookedUp, compiler: SQLCompiler, **options: Any) -> str:
+    column, query = (compiler.process(clause, **options) for clause in element.clauses)
+    return f"({column} = ANY(ARRAY{query}))" if compiler.dialect.name == "postgresql" else f"({column} IN {query})"
+
+
+def looked_up(column: SQLColumnExpression[Any], query: Select[Any]) -> ColumnElement[bool]:
+    """IN by the column's index. PostgreSQL expects many rows from a recursive query, and would scan the table."""
+    return _LookedUp(column, query.scalar_subquery()).as_comparison(1, 2)
 
 
 class _ForAsciiLike(FunctionElement[str]):

@@ -20,6 +20,9 @@ _CONNECTING = {
 }
 # The server looks out for us in the same way, or a node that vanished would keep its tenant's row locked.
 _SESSION = "SET tcp_keepalives_idle = 5; SET tcp_keepalives_interval = 2; SET tcp_keepalives_count = 3"
+# A plan that is kept for any tenant is made for the average one, which is tiny, and scans all of a large one's rows.
+# Recursive queries are also guessed to be dear enough to compile, which takes longer than they do.
+_PLANNING = "SET plan_cache_mode = force_custom_plan; SET jit = off"
 _READ_ONLY_TRANSACTION = "25006"
 
 
@@ -34,7 +37,8 @@ def open_engine(url: URL, wait_seconds: int, **options: Any) -> Engine:
         )
     except ImportError:
         raise StartupError("PostgreSQL needs the extra [postgres]: pip install '.[postgres]'") from None
-    event.listen(engine, "do_connect", _Connector(f"{_SESSION}; SET lock_timeout = '{wait_seconds}s'").connect)
+    settings = f"{_SESSION}; {_PLANNING}; SET lock_timeout = '{wait_seconds}s'"
+    event.listen(engine, "do_connect", _Connector(settings).connect)
     event.listen(engine, "handle_error", _leave_a_standby)
     return engine
 
