@@ -1,5 +1,6 @@
 """Serves the application on Granian, with the background jobs in each worker."""
 
+import ctypes
 import logging.config
 import os
 import signal
@@ -24,6 +25,7 @@ from idp.services.runtime import join_runtime
 #: How long requests have to finish. It is within the 30 seconds that orchestrators usually allow.
 _GRACE_SECONDS = 25
 _WATCH_SECONDS = 0.2
+_M_ARENA_MAX = -8
 
 log = logging.getLogger(__name__)
 
@@ -33,6 +35,7 @@ def configure_logging(config: Config) -> None:
 
 
 def serve(config: Config, host: str, port: int, workers: int) -> None:
+    _use_one_heap()
     server = Granian(
         "rolecall",
         address=host,
@@ -49,6 +52,12 @@ def serve(config: Config, host: str, port: int, workers: int) -> None:
     )
     with shared_counts.folder() if config.metrics_token else nullcontext():
         server.serve(target_loader=partial(_start_worker, config, os.getpid()), wrap_loader=False)
+
+
+def _use_one_heap() -> None:
+    """glibc would keep one for each thread, and each would grow to hold SQLite's pages as connections change hands."""
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(_M_ARENA_MAX, 1)
 
 
 def _start_worker(config: Config, main_process: int) -> Flask:
