@@ -28,7 +28,11 @@ def workers_of(process):
 
 
 def is_running(pid):
-    return _text(Path(f"/proc/{pid}/stat")).rpartition(") ")[2][:1] not in ("", "Z")
+    """Its first thread can be dead while others still hold its sockets."""
+    with suppress(FileNotFoundError, ProcessLookupError):
+        tasks = list(Path(f"/proc/{pid}/task").iterdir())
+        return any(_text(task / "stat").rpartition(") ")[2][:1] not in ("", "Z", "X") for task in tasks)
+    return False
 
 
 def _text(path):

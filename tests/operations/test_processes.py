@@ -35,6 +35,11 @@ def samples(http, name):
     return [each for family in text_string_to_metric_families(text) for each in family.samples if each.name == name]
 
 
+def answers(http):
+    with suppress(httpx.TransportError):
+        return http.get("/readyz").status_code == 200
+
+
 def is_listening(port):
     with socket.socket() as probe:
         return probe.connect_ex(("127.0.0.1", port)) == 0
@@ -59,7 +64,7 @@ def test_metrics_add_up_across_workers_and_outlive_one(made):
         killed = workers_of(process)
         for pid in killed:
             os.kill(pid, signal.SIGKILL)
-        eventually(lambda: not any(map(is_running, killed)) and is_listening(made.port), "the workers' return")
+        eventually(lambda: not any(map(is_running, killed)) and answers(http), "the workers' return")
         assert counts().items() >= expected.items()
         assert [each.value for each in samples(http, "rolecall_database_up")] == [1]
 
@@ -120,7 +125,7 @@ def test_no_worker_outlives_a_main_process_that_is_killed(made):
         workers = eventually(lambda: len(found := workers_of(process)) == 2 and found)
         process.kill()
         eventually(lambda: not any(map(is_running, workers)), "the workers' end")
-        assert not is_listening(made.port)
+        eventually(lambda: not is_listening(made.port), "the port's release")
 
 
 def test_kill_9_in_a_sync_loses_nothing_that_was_acknowledged(made):
