@@ -69,23 +69,6 @@ def looked_up(column: SQLColumnExpression[Any], query: Select[Any]) -> ColumnEle
     return _LookedUp(column, query.scalar_subquery()).as_comparison(1, 2)
 
 
-class _ForAsciiLike(FunctionElement[str]):
-    type = Text()
-    inherit_cache = True
-
-
-@compiles(_ForAsciiLike, "sqlite")
-def _as_it_is(element: _ForAsciiLike, compiler: SQLCompiler, **options: Any) -> str:
-    """SQLite's LIKE ignores the case of ASCII by itself, which spares a call into Python for each row."""
-    return f"({compiler.process(element.clauses, **options)})"
-
-
-@compiles(_ForAsciiLike)
-def _lowered(element: _ForAsciiLike, compiler: SQLCompiler, **options: Any) -> str:
-    return f"lower({compiler.process(element.clauses, **options)})"
-
-
 def mentions(words: str, *columns: SQLColumnExpression[Any]) -> ColumnElement[bool]:
     """True if any column contains the words, in any letter case. `%` and `_` stand for themselves."""
-    folded = _ForAsciiLike if words.isascii() else func.lower
-    return or_(*(folded(column).contains(fold(words), autoescape=True) for column in columns))
+    return or_(*(func.lower(column).contains(fold(words), autoescape=True) for column in columns))
