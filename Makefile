@@ -5,7 +5,7 @@ INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
 # The tests start many processes, and each would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run demo test test-slow test-install test-faults fuzz bench check format
+.PHONY: run demo test coverage test-slow test-install test-faults fuzz bench check format
 
 # Pass options as in: make run ARGS="--port 9000 --workers 2"
 run: .venv/.run
@@ -16,6 +16,11 @@ demo: .venv/.demo
 
 test: .venv/.dev tests/peers/node_modules/.installed
 	$(BIN)/pytest --numprocesses auto --dist loadfile $(ARGS)
+
+# Tracing makes tests three times slower, so this runs only those that are about the measured modules.
+coverage: .venv/.dev
+	$(BIN)/pytest --numprocesses auto --dist loadfile --cov tests/access tests/kernel tests/oauth tests/rules \
+		tests/people tests/sso/saml/test_confinement.py tests/sso/saml/test_sign_in_rules.py $(ARGS)
 
 # What would take `make test` past five minutes: most Chromium journeys, outside checkers and long walks.
 test-slow: .venv/.dev tests/peers/node_modules/.installed

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 from sqlalchemy import select
 
-from idp.connections.people import checksum
 from idp.core import clock
 from idp.core.ids import new_id
-from idp.directory.boundaries import PRESETS
+from idp.federation.people import checksum
+from idp.identities.boundaries import PRESETS
 from idp.storage.base import Base
 from scim import persons
 

@@ -7,14 +7,13 @@ from typing import Any
 import saml.administration
 import saml.overview
 from idp.access.permissions import Can
-from idp.connections.sso import OIDC, SAML, Connection
+from idp.federation.sso import OIDC, SAML, Connection, Metadata
 from idp.inputs.connections import check_fit
-from idp.services import connections
-from idp.services.connection_refresh import Fetch
-from idp.services.connections import Metadata
-from idp.services.context import Change, Context
-from idp.services.runtime import Runtime
-from idp.upstream import administration, discovery, overview
+from idp.oidc_client import administration, discovery, overview
+from idp.services.kernel.context import Change, Context
+from idp.services.kernel.runtime import Runtime
+from idp.services.sso import connections
+from idp.services.sso.connection_refresh import Fetch
 from idp.web import current
 from idp.web.sso import Changing
 

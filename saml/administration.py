@@ -5,12 +5,11 @@ from datetime import datetime
 from typing import Any
 
 from idp.access.permissions import Can
-from idp.connections.sso import Connection
 from idp.core import capacity, clock, outbound
 from idp.core.errors import Invalid
-from idp.services import connection_keys, connections
-from idp.services.connections import Metadata
-from idp.services.runtime import Runtime
+from idp.federation.sso import Connection, Metadata
+from idp.services.kernel.runtime import Runtime
+from idp.services.sso import connection_keys, connections
 from idp.web import current
 from idp.web.sso import Changing
 from saml import certificates, metadata
@@ -24,7 +23,7 @@ def create(fields: dict[str, Any], changing: Changing) -> Connection:
     settings, key = settings_of(fields, None), certificates.generate()
     with changing() as change:
         connection = connections.create(change, **settings)
-        connection_keys.store(change, connection, key)
+        connection_keys.add_first(change, connection.id, key)
     return connection
 
 

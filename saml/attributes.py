@@ -2,8 +2,8 @@
 
 from collections import defaultdict
 
-from idp.connections.sso_messages import Identity, Rejected, as_name, check_subject_length, first_mailbox
 from idp.core.text import fold, is_address
+from idp.federation.sso_messages import Identity, Rejected, as_name, check_subject_length, first_mailbox
 from saml import encryption
 from saml.documents import Element, find, find_all, moment, text_of, value_at
 from saml.parties import Parties

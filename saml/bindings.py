@@ -10,9 +10,9 @@ from flask import redirect, request
 from flask.typing import ResponseReturnValue
 from werkzeug.exceptions import RequestEntityTooLarge
 
-from idp.connections.sso_messages import Rejected
 from idp.core import limits
-from idp.services.connection_keys import KeyPair
+from idp.federation.sso_messages import Rejected
+from idp.services.sso.connection_keys import KeyPair
 from idp.web.headers import let_forms_leave
 from idp.web.pages import page
 from saml import documents, signatures, toolkit

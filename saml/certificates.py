@@ -11,7 +11,7 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import rsa
 
 from idp.core import clock
-from idp.services.connection_keys import KeyPair
+from idp.services.sso.connection_keys import KeyPair
 
 _OWN_LIFETIME = timedelta(days=3650)
 

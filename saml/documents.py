@@ -5,9 +5,9 @@ from datetime import UTC, datetime
 
 from lxml import etree
 
-from idp.connections.sso_messages import Rejected
 from idp.core import limits, text
 from idp.core.errors import Unreadable
+from idp.federation.sso_messages import Rejected
 
 Element = etree._Element
 

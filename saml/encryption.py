@@ -5,7 +5,7 @@ from secrets import token_hex
 
 from lxml import etree
 
-from idp.connections.sso_messages import Rejected
+from idp.federation.sso_messages import Rejected
 from saml import documents, toolkit
 from saml.documents import NAMESPACES, Element, build, find, find_all, tag, text_of, value_at
 from saml.parties import Parties

@@ -1,6 +1,6 @@
 """What the routes under /saml/{connectionId} share."""
 
-from idp.connections.sso import SAML, Connection
+from idp.federation.sso import SAML, Connection
 from idp.web import current, sso
 from saml import parties
 from saml.parties import Parties

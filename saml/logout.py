@@ -6,11 +6,11 @@ from datetime import timedelta
 from flask import Blueprint, redirect, url_for
 from flask.typing import ResponseReturnValue
 
-from idp.connections.sso import LOGOUT
-from idp.connections.sso_messages import Rejected
 from idp.core import clock
-from idp.services import connection_log, sso_steps, sso_times
-from idp.services.sso_steps import Stage
+from idp.federation.sso import LOGOUT
+from idp.federation.sso_messages import Rejected
+from idp.services.sso import connection_log, sso_steps, sso_times
+from idp.services.sso.sso_steps import Stage
 from idp.web import current, sso
 from idp.web.pages import page
 from saml import attributes, bindings, endpoints, messages, responses

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from urllib.parse import urlsplit
 
-from idp.connections.sso_messages import Rejected
 from idp.core import limits
 from idp.core.errors import Invalid, TooLarge
+from idp.federation.sso_messages import Rejected
 from saml import certificates, documents, encryption
 from saml.documents import NAMESPACES, POST, REDIRECT, Element, build, find_all, tag
 from saml.parties import Parties, Provider

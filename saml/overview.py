@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
-from idp.connections.sso import Connection
-from idp.services import connection_keys, connection_warnings
-from idp.services.context import Context
+from idp.federation.sso import Connection
+from idp.services.kernel.context import Context
+from idp.services.sso import connection_keys, connection_warnings
 from saml import certificates
 from saml.certificates import Certificate
 from saml.parties import Parties, Provider

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from idp.connections.sso import Connection
-from idp.services import connection_keys, sso_steps
-from idp.services.connection_keys import KeyPair
-from idp.services.context import Context
+from idp.federation.sso import Connection
+from idp.services.kernel.context import Context
+from idp.services.sso import connection_keys, sso_steps
+from idp.services.sso.connection_keys import KeyPair
 
 #: The settings that only SAML connections have.
 DEFAULT_OPTIONS = {"entity_id": None, "allow_sha1": False, "sign_requests": True}

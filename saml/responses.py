@@ -2,8 +2,8 @@
 
 from datetime import datetime
 
-from idp.connections.sso_messages import Answer, Check, Rejected
-from idp.services.sso_times import CLOCK_SKEW, check_window, expired
+from idp.federation.sso_messages import Answer, Check, Rejected
+from idp.services.sso.sso_times import CLOCK_SKEW, check_window, expired
 from saml import attributes, encryption, signatures, toolkit
 from saml.documents import SUCCESS, Element, find, find_all, malformed, moment, tag, text_of, value_at
 from saml.parties import Parties
@@ -56,7 +56,8 @@ def check_destination(message: Element, own_url: str) -> None:
 def _verified_assertion(parties: Parties, response: Element) -> tuple[Element, bool, Element | None]:
     """The assertion, whether the response around it is signed, and the decrypted response if there is one."""
     assertion, decrypted = _only_assertion(response), None
-    signatures.check_placement(response, response, *[assertion] * (assertion.tag == tag("saml:Assertion")))
+    signable = [response, assertion] if assertion.tag == tag("saml:Assertion") else [response]
+    signatures.check_placement(response, *signable)
     is_envelope_signed = signatures.is_signed(parties, response)
     if assertion.tag == tag("saml:EncryptedAssertion"):
         decrypted = encryption.with_assertion(response, encryption.decrypt(parties, assertion, "saml:Assertion"))

@@ -3,7 +3,7 @@
 from flask import Flask
 
 from saml import logout, sign_in
-from saml.provider import routes
+from saml.idp import routes
 
 
 def register(app: Flask) -> None:

@@ -3,11 +3,11 @@
 from flask import Blueprint, Response, redirect, url_for
 from flask.typing import ResponseReturnValue
 
-from idp.connections.sso import SIGN_IN
-from idp.connections.sso_messages import Answer
 from idp.core import clock
-from idp.services import sso_steps
-from idp.services.sso_steps import Stage, Unsolicited
+from idp.federation.sso import SIGN_IN
+from idp.federation.sso_messages import Answer
+from idp.services.sso import sso_steps
+from idp.services.sso.sso_steps import Stage, Unsolicited
 from idp.web import current, journey, sso
 from saml import bindings, endpoints, messages, metadata, responses
 from saml.parties import Parties

@@ -5,7 +5,7 @@ from typing import Protocol
 
 from lxml import etree
 
-from idp.connections.sso_messages import Rejected
+from idp.federation.sso_messages import Rejected
 from saml import certificates, toolkit
 from saml.documents import NAMESPACES, Element, find, find_all, malformed, tag, text_of, value_at
 
@@ -114,7 +114,9 @@ def _is_name(value: str) -> bool:
 def _check_algorithms(parties: Trust, signature: Element) -> None:
     transforms = [each.get("Algorithm", "") for each in signature.iter(tag("ds:Transform"))]
     canonical = value_at(signature, "ds:SignedInfo/ds:CanonicalizationMethod", "Algorithm")
-    forbidden = [each for each in transforms if each not in _TRANSFORMS] + [canonical] * (canonical not in _EXCLUSIVE)
+    forbidden = [each for each in transforms if each not in _TRANSFORMS]
+    if canonical not in _EXCLUSIVE:
+        forbidden.append(canonical)
     if forbidden or len(transforms) > 2 or find_all(signature, ".//ds:RetrievalMethod"):
         explanation = "The signature asks for a transform that isn't allowed."
         expected = "enveloped-signature and exclusive c14n"

@@ -8,8 +8,8 @@ from types import SimpleNamespace
 from typing import Any
 from urllib.parse import urlsplit
 
-from idp.connections.sso_messages import Rejected
-from idp.services.connection_keys import KeyPair
+from idp.federation.sso_messages import Rejected
+from idp.services.sso.connection_keys import KeyPair
 from saml import documents
 from saml.documents import Element
 from saml.parties import Parties

@@ -6,9 +6,9 @@ from urllib.parse import unquote_plus
 
 from flask import g, request
 
-from idp.connections.models import ACTIVE
 from idp.core.errors import Unauthenticated
-from idp.services import directories, directory_credentials, directory_logs
+from idp.federation.models import ACTIVE
+from idp.services.provisioning import directories, directory_credentials, directory_logs
 from idp.web import current
 from idp.web.guards import Guard
 from scim.exchange import Call, Exchange

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
-from idp.connections.request_log import Notes
 from idp.core import limits
 from idp.core.errors import TooLarge
+from idp.federation.request_log import Notes
 from scim import filters, values
 from scim.conditions import Condition, Test
 from scim.errors import INVALID_PATH, INVALID_SYNTAX, MUTABILITY, NO_TARGET, BadRequest, quoted

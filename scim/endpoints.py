@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 from idp.core.errors import NotFound, Refusal
 from idp.core.ids import looks_like_id
-from idp.services.context import Context
+from idp.services.kernel.context import Context
 from scim import groups, users
 from scim.exchange import Exchange, Reply
 from scim.projection import Projection

@@ -7,14 +7,15 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
-from idp.connections import request_log
-from idp.connections.request_log import Notes
 from idp.core.clock import rfc3339
-from idp.services import directories, directory_logs, transactions
-from idp.services.callers import Caller
-from idp.services.context import Change, Context
-from idp.services.directory_credentials import Source
-from idp.services.runtime import Runtime
+from idp.federation import request_log
+from idp.federation.request_log import Notes
+from idp.services.kernel import transactions
+from idp.services.kernel.callers import Caller
+from idp.services.kernel.context import Change, Context
+from idp.services.kernel.runtime import Runtime
+from idp.services.provisioning import directories, directory_logs
+from idp.services.provisioning.directory_credentials import Source
 from idp.tenants.registry import Tenant
 from scim import redaction
 from scim.errors import INVALID_SYNTAX, BadRequest, Stale

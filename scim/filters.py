@@ -8,9 +8,9 @@ from datetime import UTC, datetime
 from itertools import accumulate
 from typing import TYPE_CHECKING
 
-from idp.connections.request_log import Notes
 from idp.core import limits
 from idp.core.text import is_storable
+from idp.federation.request_log import Notes
 from scim import conditions, values
 from scim.conditions import Condition, Junction, Negation, SomeEntry, Test
 from scim.errors import INVALID_FILTER, BadRequest, quoted

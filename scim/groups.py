@@ -7,9 +7,10 @@ from typing import Any
 
 from sqlalchemy import bindparam, select
 
-from idp.directory.models import DIRECTORY, Group
-from idp.services import context, directory_groups, groups, provisioning
-from idp.services.context import Context
+from idp.identities.models import Group
+from idp.services.kernel import context
+from idp.services.kernel.context import Context
+from idp.services.provisioning import directory_groups, directory_users
 from idp.storage.expressions import among, list_parameter
 from scim import changes, patching
 from scim.changes import ADD, REMOVE, REPLACE, Change
@@ -39,8 +40,7 @@ def create(exchange: Exchange) -> Reply:
     wanted = changes.of_resource(GROUP, exchange.body, exchange.notes)
     document, source = _applied(exchange, {}, wanted), exchange.source
     with exchange.changing(201) as ctx:
-        home = provisioning.home_of(ctx, source)
-        group = groups.add(ctx, home, document["displayName"], DIRECTORY, source.id, document.get("externalId"))
+        group = directory_groups.create(ctx, source, document["displayName"], document.get("externalId"))
         exchange.call.resource_id = group.id
         _change_members(exchange, ctx, group, Change(ADD, (MEMBERS,), value=_all_members(wanted)))
         return _reply(exchange, ctx, 201, group, projection)
@@ -49,7 +49,7 @@ def create(exchange: Exchange) -> Reply:
 def read(exchange: Exchange, id: str) -> Reply:
     projection = Projection.read(GROUP, exchange.call.query, exchange.notes)
     with exchange.reading() as ctx:
-        return _reply(exchange, ctx, 200, provisioning.get_group(ctx, exchange.source, id), projection)
+        return _reply(exchange, ctx, 200, directory_groups.get(ctx, exchange.source, id), projection)
 
 
 def replace(exchange: Exchange, id: str) -> Reply:
@@ -58,7 +58,7 @@ def replace(exchange: Exchange, id: str) -> Reply:
     document = _applied(exchange, {}, wanted)
     with exchange.changing(200) as ctx:
         group = _changeable(exchange, ctx, id)
-        groups.rename(ctx, group, name=document["displayName"], external_id=document.get("externalId"))
+        directory_groups.rename(ctx, group, document["displayName"], document.get("externalId"))
         _change_members(exchange, ctx, group, Change(REPLACE, (MEMBERS,), value=_all_members(wanted)))
         return _reply(exchange, ctx, 200, group, projection)
 
@@ -71,7 +71,7 @@ def patch(exchange: Exchange, id: str) -> Reply:
     with exchange.changing(status) as ctx:
         group = _changeable(exchange, ctx, id)
         document = _applied(exchange, _document(group), wanted)
-        groups.rename(ctx, group, name=document["displayName"], external_id=document.get("externalId"))
+        directory_groups.rename(ctx, group, document["displayName"], document.get("externalId"))
         for change in _joined(each for each in wanted if each.chain[0] is MEMBERS):
             _change_members(exchange, ctx, group, change)
         if status == 204:
@@ -81,7 +81,7 @@ def patch(exchange: Exchange, id: str) -> Reply:
 
 def delete(exchange: Exchange, id: str) -> Reply:
     with exchange.changing(204) as ctx:
-        groups.erase(ctx, _changeable(exchange, ctx, id))
+        directory_groups.delete(ctx, _changeable(exchange, ctx, id))
     return Reply(204)
 
 
@@ -105,8 +105,8 @@ def render(exchange: Exchange, ctx: Context, found: Sequence[Any], projection: P
 
 
 def _changeable(exchange: Exchange, ctx: Context, id: str) -> Group:
-    provisioning.home_of(ctx, exchange.source)
-    group = provisioning.get_group(ctx, exchange.source, id)
+    directory_users.home_of(ctx, exchange.source)
+    group = directory_groups.get(ctx, exchange.source, id)
     exchange.check_version(version_of(group.updated_at))
     return group
 

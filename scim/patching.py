@@ -3,8 +3,8 @@
 import copy
 from collections.abc import Iterable
 
-from idp.connections.request_log import Notes
 from idp.core.errors import TooLarge
+from idp.federation.request_log import Notes
 from scim import conditions, values
 from scim.changes import ADD, REMOVE, REPLACE, Change
 from scim.errors import NO_TARGET, BadRequest

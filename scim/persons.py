@@ -4,11 +4,11 @@ import re
 from collections.abc import Iterator
 
 from idp.authn.passwords import NewPassword
-from idp.connections.models import DirectoryUser
-from idp.connections.people import Names, Person, Term
-from idp.connections.request_log import Notes
 from idp.core import limits
 from idp.core.text import fold, is_address
+from idp.federation.models import DirectoryUser
+from idp.federation.people import Names, Person, Term
+from idp.federation.request_log import Notes
 from scim.errors import BadRequest
 from scim.schema import USER, Chain, path_of
 from scim.values import Document

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from idp.connections.request_log import Notes
+from idp.federation.request_log import Notes
 from scim.errors import BadRequest, quoted
 from scim.schema import Attribute, Kind
 from scim.values import Document, field

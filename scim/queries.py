@@ -6,9 +6,9 @@ from typing import Any
 
 from sqlalchemy import FromClause, Select, and_, literal, select, true
 
-from idp.connections.models import DirectoryTerm, DirectoryUser
-from idp.connections.people import checksum
-from idp.directory.models import Group, GroupMember, Principal
+from idp.federation.models import DirectoryTerm, DirectoryUser
+from idp.federation.people import checksum
+from idp.identities.models import Group, GroupMember, Principal
 from idp.storage.unit_of_work import THIS_TENANT, UnitOfWork
 from scim import sql
 from scim.conditions import Condition, SomeEntry, Test, conjuncts

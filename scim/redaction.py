@@ -28,12 +28,13 @@ def body(document: object) -> str | None:
     if not isinstance(document, dict):
         return None
     written = text(json.dumps(_cleared(document), ensure_ascii=False))
-    return written[:_LONGEST_BODY] + "…" * (len(written) > _LONGEST_BODY)
+    return written[:_LONGEST_BODY] + "…" if len(written) > _LONGEST_BODY else written
 
 
 def _cleared(value: Any) -> Any:
     if isinstance(value, list):
-        return [_cleared(each) for each in value[:_MOST_ITEMS]] + ["…"] * (len(value) > _MOST_ITEMS)
+        kept = [_cleared(each) for each in value[:_MOST_ITEMS]]
+        return [*kept, "…"] if len(value) > _MOST_ITEMS else kept
     if not isinstance(value, dict):
         return value
     # A PATCH names the attribute in one field and gives its value in another.

@@ -6,7 +6,7 @@ from flask import Blueprint, Response, jsonify, request
 
 from idp.core.documents import parse_json
 from idp.core.errors import OAuthRefusal, Refusal
-from idp.services import directories, directory_credentials
+from idp.services.provisioning import directories, directory_credentials
 from idp.web import current
 from scim import authentication, bulk, discovery, endpoints, errors, search
 from scim.authentication import directory_client, directory_token

@@ -7,7 +7,7 @@ from typing import Any
 from sqlalchemy import func
 
 from idp.core import limits
-from idp.services.context import Context
+from idp.services.kernel.context import Context
 from scim import filters
 from scim.conditions import Condition
 from scim.endpoints import Endpoint

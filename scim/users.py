@@ -8,9 +8,9 @@ from sqlalchemy import select
 
 from idp.authn import passwords
 from idp.authn.passwords import NewPassword
-from idp.connections.models import DirectoryUser
-from idp.services import provisioning
-from idp.services.context import Context
+from idp.federation.models import DirectoryUser
+from idp.services.kernel.context import Context
+from idp.services.provisioning import directory_users
 from idp.storage.expressions import among, list_parameter
 from idp.storage.hot_reads import Prepared
 from scim import changes, patching, persons
@@ -44,7 +44,7 @@ def create(exchange: Exchange) -> Reply:
     document = _applied(exchange, {}, wanted)
     person = persons.describe({"active": True} | document, None, _password(exchange, wanted, None), exchange.notes)
     with exchange.changing(201) as ctx:
-        link = provisioning.create(ctx, exchange.source, person, exchange.notes)
+        link = directory_users.create(ctx, exchange.source, person, exchange.notes)
         exchange.call.resource_id = link.id
     return _reply(201, _resource(exchange, link, []), projection)
 
@@ -52,7 +52,7 @@ def create(exchange: Exchange) -> Reply:
 def read(exchange: Exchange, id: str) -> Reply:
     projection = Projection.read(USER, exchange.call.query, exchange.notes)
     with exchange.reading() as ctx:
-        return _reply(200, _current(exchange, ctx, provisioning.get(ctx, exchange.source, id)), projection)
+        return _reply(200, _current(exchange, ctx, directory_users.get(ctx, exchange.source, id)), projection)
 
 
 def replace(exchange: Exchange, id: str) -> Reply:
@@ -65,7 +65,7 @@ def patch(exchange: Exchange, id: str) -> Reply:
 
 def delete(exchange: Exchange, id: str) -> Reply:
     with exchange.changing(204) as ctx:
-        provisioning.delete(ctx, exchange.source, _unchanged(exchange, ctx, id), exchange.notes)
+        directory_users.delete(ctx, exchange.source, _unchanged(exchange, ctx, id), exchange.notes)
     return Reply(204)
 
 
@@ -89,14 +89,14 @@ def _update(exchange: Exchange, id: str, wanted: list[Change], *, is_whole: bool
         if is_whole:
             document.setdefault("active", link.active)
         person = persons.describe(document, link, password, exchange.notes)
-        provisioning.update(ctx, exchange.source, link, person, exchange.notes)
+        directory_users.update(ctx, exchange.source, link, person, exchange.notes)
         if not person.active and any(each.chain[0] is ACTIVE and each.value is False for each in wanted):
-            provisioning.keep_out(ctx, exchange.source, link)
+            directory_users.keep_out(ctx, exchange.source, link)
         return _reply(200, _current(exchange, ctx, link), projection)
 
 
 def _unchanged(exchange: Exchange, ctx: Context, id: str) -> DirectoryUser:
-    link = provisioning.get(ctx, exchange.source, id)
+    link = directory_users.get(ctx, exchange.source, id)
     if exchange.call.if_match:
         exchange.check_version(_current(exchange, ctx, link)["meta"]["version"])
     return link
@@ -118,7 +118,7 @@ def _password(exchange: Exchange, wanted: list[Change], id: str | None) -> NewPa
         return None
     if id:
         with exchange.reading() as ctx:
-            stored = provisioning.password_hash(ctx, exchange.source, id)
+            stored = directory_users.password_hash(ctx, exchange.source, id)
         with passwords.hashing_slots:
             if stored and passwords.verify(stored, sent):
                 return None

@@ -5,10 +5,10 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from idp.connections.request_log import Notes
 from idp.core import limits
 from idp.core.documents import parse_json
 from idp.core.errors import Unreadable
+from idp.federation.request_log import Notes
 from scim.errors import BadRequest, quoted
 from scim.schema import MANAGER, MEMBERS, READ_ONLY, ROLES, Chain, path_of
 

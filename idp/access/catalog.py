@@ -10,7 +10,7 @@ import yaml
 from idp.access.models import PermissionRow, Role
 from idp.access.permissions import default_level
 from idp.core.ids import new_id
-from idp.directory.boundaries import ORG_DATA
+from idp.identities.boundaries import ORG_DATA
 from idp.storage.unit_of_work import UnitOfWork
 
 IDENTITY, PLATFORM = "identity", "platform"

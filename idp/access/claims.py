@@ -11,7 +11,7 @@ from idp.access.permissions import ADMIN, abridged
 from idp.access.rulebook import Vocabulary
 from idp.access.subjects import Holding, Source, Subject
 from idp.core.values import immutable
-from idp.directory.places import Place
+from idp.identities.places import Place
 
 
 @immutable

@@ -13,8 +13,8 @@ from typing import NamedTuple
 from idp.access.conditions import ALWAYS, Properties
 from idp.access.permissions import Permission
 from idp.access.subjects import Holding, Source, Subject
-from idp.directory.boundaries import CHILD, ORG, PARENT, Level
-from idp.directory.places import Place
+from idp.identities.boundaries import CHILD, ORG, PARENT, Level
+from idp.identities.places import Place
 
 
 class Reason(StrEnum):

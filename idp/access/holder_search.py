@@ -17,7 +17,7 @@ from sqlalchemy import (
 )
 
 from idp.access.models import Assignment, DefaultRole, Grant
-from idp.directory.models import USER, GroupMember, Membership, Principal
+from idp.identities.models import USER, GroupMember, Membership, Principal
 from idp.storage.expressions import among, list_parameter
 from idp.storage.unit_of_work import THIS_TENANT, UnitOfWork
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from sqlalchemy import ColumnElement, or_, select
 
 from idp.access.models import Assignment, DefaultRole, Grant
-from idp.directory.models import GROUP, GroupMember, Membership, Principal, User
+from idp.identities.models import GROUP, GroupMember, Membership, Principal, User
 from idp.storage.expressions import among
 from idp.storage.unit_of_work import UnitOfWork
 

@@ -13,9 +13,9 @@ from idp.access.permissions import LEVELS, Permission, reserved_permissions
 from idp.access.rulebook import RoleRules, Rulebook
 from idp.access.subjects import NO_LIMITS, Holding, Limits, Source, Subject
 from idp.core.values import immutable
-from idp.directory import tree
-from idp.directory.models import GroupMember, Membership, Principal, User
-from idp.directory.places import Place
+from idp.identities import tree
+from idp.identities.models import GroupMember, Membership, Principal, User
+from idp.identities.places import Place
 from idp.storage.base import ID, UtcDateTime
 from idp.storage.expressions import among, list_parameter
 from idp.storage.hot_reads import Prepared
@@ -102,9 +102,15 @@ def load_rulebook(uow: UnitOfWork, tenant: Tenant) -> Rulebook:
 
 
 def load_facts(
-    uow: UnitOfWork, tenant: Tenant, rules: Rulebook, principal_ids: Iterable[str], scope_ids: Iterable[str] = ()
+    uow: UnitOfWork,
+    tenant: Tenant,
+    rules: Rulebook,
+    principal_ids: Iterable[str],
+    scope_ids: Iterable[str] = (),
+    *,
+    dormant_grants: bool = False,
 ) -> Facts:
-    """Unknown principals and scopes are left out."""
+    """Unknown principals and scopes are left out. `dormant_grants` counts grants even while `directGrants` is off."""
     ids = list(principal_ids)
     principals, rows = uow.fetch(_PRINCIPALS, ids=ids), uow.fetch(_HOLDINGS, ids=ids)
     places = tree.load(uow, [tenant.id, *scope_ids, *(row.scope_id for row in rows)])
@@ -112,7 +118,9 @@ def load_facts(
     holdings: dict[str, list[Holding]] = defaultdict(list)
     for holder_id, row_id, source, role_id, scope_id, expires_at, group_id, lapses_at, granted in rows:
         if source == Source.GRANT:
-            role = RoleRules(rules.vocabulary, tuple(granted)) if tenant.settings.direct_grants else None
+            role = (
+                RoleRules(rules.vocabulary, tuple(granted)) if dormant_grants or tenant.settings.direct_grants else None
+            )
         else:
             role = rules.roles.get(role_id)
         # Either can be missing if a change committed between our reads. Then it grants nothing yet.
@@ -139,7 +147,7 @@ def limited(subject: Subject, limits: Limits, rules: Rulebook, places: dict[str,
             return False
         if not owner.is_organization:
             return limits.tenant_roles
-        return limits.fence_id is None or any(place.id == limits.fence_id for place in owner.lineage)
+        return limits.confined_to is None or any(place.id == limits.confined_to for place in owner.lineage)
 
     return replace(
         subject,

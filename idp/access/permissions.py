@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
 
-from idp.directory.boundaries import EVERY_CLASS, USER_MANAGEMENT, Level
+from idp.identities.boundaries import EVERY_CLASS, USER_MANAGEMENT, Level
 
 ADMIN = "admin"
 SYSTEM_ADMIN, SYSTEM_STRUCTURE = SYSTEM_PERMISSIONS = ("system:admin", "system:structure")

@@ -5,7 +5,7 @@ from enum import StrEnum
 
 from idp.access.rulebook import RoleRules
 from idp.core.values import immutable
-from idp.directory.places import Place
+from idp.identities.places import Place
 
 _PERSON = "user"
 
@@ -56,7 +56,7 @@ class Limits:
     #: A sign-in through an organization's connection may carry no tenant-level role,
     tenant_roles: bool = True
     #: and, without the account's own second factor, no role in organizations outside this one's subtree.
-    fence_id: str | None = None
+    confined_to: str | None = None
 
 
 NO_LIMITS = Limits()

@@ -10,7 +10,10 @@ from idp.account.overview import done
 from idp.core.errors import Conflict, NotFound, Refusal
 from idp.inputs.governance import NewAccessRequest
 from idp.inputs.people import NewApiKey
-from idp.services import access_requests, api_keys, effective_access, own_account, requestable
+from idp.services.access import effective_access
+from idp.services.governance import access_requests, requestable
+from idp.services.login import own_account
+from idp.services.people import api_keys
 from idp.storage.paging import PageRequest
 from idp.tenants.settings import DAY
 from idp.web import browser, current, forms

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import segno
 
 from idp.authn import totp
-from idp.directory.models import User
+from idp.identities.models import User
 from idp.tenants.registry import Tenant
 
 _LONGEST_LABEL = 60  # or the QR code gets too dense to scan

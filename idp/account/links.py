@@ -3,11 +3,12 @@
 from flask import Blueprint, flash, redirect, request, url_for
 from flask.typing import ResponseReturnValue
 
-from idp.authn.links import Purpose
 from idp.core.errors import Refusal
-from idp.directory.models import User
+from idp.identities.models import User
 from idp.inputs.account import Acceptance, ChosenPassword, FirstOperator, ResetRequest
-from idp.services import acceptance, account_links, operators, signing_in
+from idp.services.login import acceptance, account_links
+from idp.services.login.evidence import Progress
+from idp.services.tenancy import operators
 from idp.web import browser, current, forms, journey
 from idp.web.forms import CORRECTABLE
 from idp.web.pages import page
@@ -31,10 +32,10 @@ def set_up(secret: str) -> ResponseReturnValue:
     try:
         values = forms.read(FirstOperator)
         with current.changing() as change:
-            user = operators.set_up_in_browser(change, secret, **values)
+            progress = operators.set_up_in_browser(change, secret, **values)
     except CORRECTABLE as refusal:
         return first_run(secret, refusal)
-    return _sign_in(user, as_admin=True)
+    return _to_console(progress)
 
 
 @blueprint.get("/forgot")
@@ -66,16 +67,14 @@ def choose_password(secret: str, refusal: Refusal | None = None) -> ResponseRetu
 @browser.public_page
 def set_password(secret: str) -> ResponseReturnValue:
     with current.reading() as ctx:
-        _, purpose = account_links.owner_of_password_link(ctx, secret)
+        account_links.owner_of_password_link(ctx, secret)
     try:
         password = forms.read(ChosenPassword)["password"]
         with current.changing() as change:
-            user = account_links.set_password(change, secret, password)
+            user, progress = account_links.set_password(change, secret, password)
     except CORRECTABLE as refusal:
         return choose_password(secret, refusal)
-    if purpose is not Purpose.RESET_PASSWORD:
-        return _sign_in(user, as_admin=True, is_recovery=purpose is Purpose.RECOVERY)
-    return _to_sign_in(user, "Your password is changed. Sign in with it.")
+    return _to_console(progress) if progress else _to_sign_in(user, "Your password is changed. Sign in with it.")
 
 
 @blueprint.get("/invitation/<secret>")
@@ -94,17 +93,14 @@ def accept(secret: str) -> ResponseReturnValue:
     try:
         values = forms.read(Acceptance)
         with current.changing() as change:
-            user, has_password = acceptance.accept(change, secret, **values)
+            user, progress = acceptance.accept(change, secret, **values)
     except CORRECTABLE as refusal:
         return invitation(secret, refusal)
-    return _sign_in(user) if has_password else _to_sign_in(user, "You have accepted the invitation.")
+    return journey.go_on(progress) if progress else _to_sign_in(user, "You have accepted the invitation.")
 
 
-def _sign_in(user: User, *, as_admin: bool = False, is_recovery: bool = False) -> ResponseReturnValue:
-    """They have just chosen the password, so the second factor comes next."""
-    with current.recording() as ctx:
-        progress = signing_in.after_link(ctx, user, is_recovery=is_recovery)
-    return journey.go_on(progress, url_for("console.overview.index") if as_admin else None)
+def _to_console(progress: Progress) -> ResponseReturnValue:
+    return journey.go_on(progress, url_for("console.overview.index"))
 
 
 def _to_sign_in(user: User, notice: str) -> ResponseReturnValue:

@@ -6,7 +6,9 @@ from flask.typing import ResponseReturnValue
 from idp.core import limits
 from idp.core.errors import Refusal
 from idp.inputs.account import Profile
-from idp.services import account_links, authorizations, own_account, sign_outs
+from idp.services.login import account_links, own_account
+from idp.services.oauth import authorizations
+from idp.services.rules import sign_outs
 from idp.storage.paging import PageRequest
 from idp.web import browser, current, forms
 from idp.web.forms import CORRECTABLE

@@ -12,8 +12,8 @@ from idp.authn.ceremonies import Options
 from idp.core import limits
 from idp.core.errors import Refusal, Unauthenticated
 from idp.inputs.passkeys import LONGEST_NAME, NewPasskey, PasskeyChanges
-from idp.services import own_account, passkey_sign_ins, user_passkeys
-from idp.services.context import Context
+from idp.services.kernel.context import Context
+from idp.services.login import own_account, passkey_sign_ins, user_passkeys
 from idp.storage.paging import PageRequest
 from idp.web import browser, current, forms, journey
 from idp.web.answers import as_json

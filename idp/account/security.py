@@ -7,7 +7,7 @@ from idp.account import enrolment
 from idp.account.overview import done
 from idp.core.errors import Refusal
 from idp.inputs.account import ChosenPassword
-from idp.services import own_account
+from idp.services.login import own_account
 from idp.web import browser, current, forms
 from idp.web.forms import CORRECTABLE
 from idp.web.pages import page

@@ -5,11 +5,13 @@ from flask.typing import ResponseReturnValue
 
 from idp.account import enrolment
 from idp.authn import passkeys, totp
-from idp.connections.sso import Connection
 from idp.core.errors import Invalid, Refusal, Throttled, Unauthenticated
-from idp.services import code_sign_ins, signing_in, sso_routing, sso_sign_ins
-from idp.services.confinement import OwnFactorNeeded
-from idp.services.signing_in import Progress, Step
+from idp.federation.sso import Connection
+from idp.services.login import code_sign_ins, password_sign_ins, signing_in
+from idp.services.login.evidence import Progress, Step
+from idp.services.rules import sso_routing
+from idp.services.rules.confinement import OwnFactorNeeded
+from idp.services.sso import sso_sign_ins
 from idp.tenants.registry import PLATFORM
 from idp.web import browser, current, errors, journey
 from idp.web.guards import public
@@ -82,7 +84,7 @@ def password() -> ResponseReturnValue:
         return redirect(journey.step_url(".address"))
     email, typed = current.form().get("email", "").strip(), current.form().get("password", "")
     try:
-        progress = signing_in.with_password(
+        progress = password_sign_ins.with_password(
             current.runtime(), current.tenant(), current.caller(), email, typed, request.args.get("organization")
         )
     except (Invalid, Throttled) as refusal:

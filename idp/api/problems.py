@@ -6,8 +6,8 @@ from flask import Response, jsonify
 
 from idp.api.answers import Preview, Problem
 from idp.core.errors import Refusal
-from idp.services import previews
-from idp.services.transactions import Previewed
+from idp.services.kernel.transactions import Previewed
+from idp.services.views import previews
 from idp.storage.paging import PageRequest
 from idp.web import current
 
@@ -25,7 +25,9 @@ def problem(refusal: Refusal) -> Response:
     response = jsonify(Problem().dump(body))
     response.status_code, response.mimetype = refusal.status, "application/problem+json"
     if refusal.status == 401:
-        response.headers["WWW-Authenticate"] = "Bearer" + ' error="invalid_token"' * (refusal.code == "invalid_token")
+        response.headers["WWW-Authenticate"] = (
+            'Bearer error="invalid_token"' if refusal.code == "invalid_token" else "Bearer"
+        )
     return response
 
 

@@ -19,7 +19,7 @@ from idp.core.documents import parse_json
 from idp.core.ids import looks_like_id
 from idp.inputs.base import Input, as_refusal
 from idp.inputs.fields import Text
-from idp.services.context import Change
+from idp.services.kernel.context import Change
 from idp.storage.paging import Page, PageRequest
 from idp.web import current
 from idp.web.bearer import api_credential

@@ -10,7 +10,7 @@ from flask import Flask
 
 from idp.api import docs, problems, routes
 from idp.api.answers import Problem
-from idp.services.transactions import Previewed
+from idp.services.kernel.transactions import Previewed
 from idp.web import errors
 
 _ABOUT = (

@@ -16,7 +16,7 @@ from sqlalchemy.exc import OperationalError
 from idp.app import work
 from idp.events import outbox
 from idp.events.outbox import Delivery
-from idp.services.runtime import Runtime
+from idp.services.kernel.runtime import Runtime
 
 Argument = TypeVar("Argument")
 Handler = Callable[[Runtime, Delivery], None]

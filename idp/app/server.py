@@ -20,7 +20,7 @@ from idp.app.factory import create_app
 from idp.app.jobs import Jobs
 from idp.core import capacity
 from idp.core.config import Config
-from idp.services.runtime import join_runtime
+from idp.services.kernel.runtime import join_runtime
 
 #: How long requests have to finish. It is within the 30 seconds that orchestrators usually allow.
 _GRACE_SECONDS = 25

@@ -4,6 +4,7 @@ from typing import Any
 from sqlalchemy import Index, UniqueConstraint, false
 from sqlalchemy.orm import Mapped, mapped_column
 
+from idp.events.audit import Party
 from idp.storage.base import Entity, Expiring, Id, IdKey, TenantOwned, TextKey, refers
 
 WEB, SPA, NATIVE, SERVICE = CLIENT_TYPES = ("web", "spa", "native", "service")
@@ -35,6 +36,10 @@ class Client(Entity):
     jwks: Mapped[dict[str, Any] | None]
     jwks_set_by: Mapped[Id | None]
     updated_at: Mapped[datetime]
+
+    @property
+    def party(self) -> Party:
+        return Party("client", self.id, self.name)
 
     @property
     def is_confidential(self) -> bool:

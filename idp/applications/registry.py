@@ -5,7 +5,7 @@ from datetime import datetime
 
 from idp.applications.models import Client, ClientSecret
 from idp.core import secrets
-from idp.directory.models import ServiceAccount
+from idp.identities.models import ServiceAccount
 from idp.storage.unit_of_work import UnitOfWork
 
 

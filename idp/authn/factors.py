@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from sqlalchemy import ColumnElement, or_, select
 
 from idp.authn.models import Passkey, RecoveryCode, TotpFactor
-from idp.directory.models import User
+from idp.identities.models import User
 from idp.storage.expressions import among
 from idp.storage.unit_of_work import UnitOfWork
 

@@ -77,7 +77,7 @@ class Proof(Entity):
     #: The SSO connection that it came through, and what that leaves out: see `access.subjects.Limits`.
     connection_id: Mapped[Id | None]
     tenant_roles: Mapped[bool] = mapped_column(default=True)
-    fence_id: Mapped[Id | None]
+    confined_to: Mapped[Id | None]
 
 
 class PendingSignIn(Proof, Expiring):
@@ -146,7 +146,7 @@ class ApiKey(Entity):
     permissions: Mapped[list[str] | None]
     organization_id: Mapped[Id | None]
     tenant_roles: Mapped[bool] = mapped_column(default=True)
-    fence_id: Mapped[Id | None]
+    confined_to: Mapped[Id | None]
 
 
 class Throttle(Expiring):

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 from sqlalchemy import ColumnElement, and_, select
 
 from idp.authn.models import SignIn
-from idp.directory.models import User
+from idp.identities.models import User
 from idp.storage.unit_of_work import Condition, UnitOfWork
 from idp.tenants.registry import Tenant
 

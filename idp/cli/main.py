@@ -9,7 +9,7 @@ import click
 
 from idp.cli import commands
 from idp.core.errors import Refusal, StartupError
-from idp.services.runtime import explaining_failure
+from idp.services.kernel.runtime import explaining_failure
 
 
 class _Rolecall(click.Group):

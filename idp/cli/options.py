@@ -4,7 +4,7 @@ import click
 
 from idp.core.errors import NotFound, did_you_mean
 from idp.core.text import is_address, is_storable
-from idp.services.runtime import Runtime
+from idp.services.kernel.runtime import Runtime
 from idp.tenants import registry
 from idp.tenants.registry import Tenant
 

@@ -7,10 +7,11 @@ from flask.typing import ResponseReturnValue
 
 from idp.access.permissions import Can
 from idp.core.errors import Forbidden, NotFound
-from idp.services import credentials, transactions
-from idp.services.callers import Caller
-from idp.services.context import Context
-from idp.services.credentials import Visitor
+from idp.services.kernel import transactions
+from idp.services.kernel.callers import Caller
+from idp.services.kernel.context import Context
+from idp.services.oauth import credentials
+from idp.services.oauth.credentials import Visitor
 from idp.tenants.registry import PLATFORM
 from idp.web import browser, current
 from idp.web.guards import Guard

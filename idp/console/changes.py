@@ -9,10 +9,10 @@ from flask import flash, redirect, request, url_for
 from flask.typing import ResponseReturnValue
 
 from idp.console.frame import show
-from idp.services import previews
-from idp.services.context import Change, Context
-from idp.services.impact import Impact
-from idp.services.transactions import Previewed
+from idp.services.kernel.context import Change, Context
+from idp.services.kernel.impact import Impact
+from idp.services.kernel.transactions import Previewed
+from idp.services.views import previews
 from idp.web import browser, current
 
 Result = TypeVar("Result")

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from idp.services.analytics import Day
+from idp.services.views.analytics import Day
 
 
 @dataclass(frozen=True)

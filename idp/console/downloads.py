@@ -9,7 +9,7 @@ from idp.console import admission
 from idp.console.section import Section, View
 from idp.inputs.base import load
 from idp.inputs.exports import ExportQuery
-from idp.services.exports import Export
+from idp.services.governance.exports import Export
 from idp.web import current
 from idp.web.downloads import attachment
 

@@ -11,9 +11,9 @@ from flask import Response, g, request, url_for
 from idp.console import admission, pickers
 from idp.console.section import Entry, Heading, Section, every_section, open_to
 from idp.core.errors import Forbidden
-from idp.directory.places import Place
-from idp.services import lookup
-from idp.services.context import Context
+from idp.identities.places import Place
+from idp.services.kernel.context import Context
+from idp.services.rules import lookup
 from idp.storage.paging import PageRequest
 from idp.web.pages import page
 

@@ -8,11 +8,11 @@ from typing import Literal
 from idp.access.engine import Reason
 from idp.access.subjects import Source
 from idp.core.errors import Forbidden, NotFound
-from idp.directory.boundaries import CHILD, ORG, PARENT
-from idp.directory.places import Place
-from idp.services import directories
-from idp.services.context import Context
-from idp.services.decisions.explanations import Explanation, Via
+from idp.identities.boundaries import CHILD, ORG, PARENT
+from idp.identities.places import Place
+from idp.services.access.decisions.explanations import Explanation, Via
+from idp.services.kernel.context import Context
+from idp.services.provisioning import directories
 
 _SIDES = {PARENT: "to its parent", CHILD: "to what is shared", ORG: "to outsiders"}
 _ACCESS = {"no_access": "Closed", "view_access": "View only", "usage_access": "Use only", "full_access": "Open"}

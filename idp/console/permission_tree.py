@@ -11,9 +11,10 @@ from idp.access.permissions import Permission, is_reserved
 from idp.core.documents import parse_json
 from idp.core.errors import Invalid, Refusal
 from idp.core.text import fold
-from idp.directory.boundaries import USER_MANAGEMENT
-from idp.services import permissions, previews
-from idp.services.context import Context
+from idp.identities.boundaries import USER_MANAGEMENT
+from idp.services.access import permissions
+from idp.services.kernel.context import Context
+from idp.services.views import previews
 from idp.storage.paging import PageRequest
 
 _SPARE_ROWS = 2

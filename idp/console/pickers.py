@@ -9,12 +9,15 @@ from idp.access.permissions import ADMIN
 from idp.core import limits
 from idp.core.errors import Forbidden, Invalid, NotFound, missing
 from idp.core.text import fold
-from idp.directory import tree
-from idp.directory.models import Principal, Scope
-from idp.directory.places import Place
-from idp.services import groups, lookup, organizations, outline, permissions, roles, service_accounts, users
-from idp.services.context import Context
-from idp.services.primary_roles import ENVIRONMENT
+from idp.identities import tree
+from idp.identities.models import Principal, Scope
+from idp.identities.places import Place
+from idp.services.access import organizations, permissions, roles
+from idp.services.kernel.context import Context
+from idp.services.people import groups, service_accounts, users
+from idp.services.people.primary_roles import ENVIRONMENT
+from idp.services.rules import lookup
+from idp.services.views import outline
 from idp.storage.paging import PageRequest
 
 #: Up to this many are simply listed. Past it there is a search box, and fewer at a time.

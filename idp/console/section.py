@@ -13,7 +13,7 @@ from flask.typing import ResponseReturnValue
 
 from idp.console import admission, sections
 from idp.core.errors import NotFound, Refusal
-from idp.services.context import Context
+from idp.services.kernel.context import Context
 from idp.web import current
 from idp.web.forms import CORRECTABLE
 

@@ -9,7 +9,7 @@ from flask.typing import ResponseReturnValue
 from idp.console import admission, changes, frame
 from idp.console.section import every_section
 from idp.core.errors import Refusal
-from idp.services import analytics
+from idp.services.views import analytics
 from idp.web import browser, current, errors
 from idp.web.guards import public
 

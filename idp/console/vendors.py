@@ -4,8 +4,8 @@ from typing import Any
 
 from flask import request
 
-from idp.connections.sso import SAML
 from idp.core.errors import Invalid
+from idp.federation.sso import SAML
 from idp.inputs.connections import ConnectionChanges
 from idp.web import forms
 from saml import metadata

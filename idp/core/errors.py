@@ -55,7 +55,8 @@ class Throttled(Refusal):
 
     def __init__(self, retry_after: int) -> None:
         minutes = -(-retry_after // 60)
-        super().__init__(f"Too many attempts. Try again in {minutes} minute{'s' * (minutes != 1)}.")
+        wait = "1 minute" if minutes == 1 else f"{minutes} minutes"
+        super().__init__(f"Too many attempts. Try again in {wait}.")
         self.retry_after = retry_after
 
 

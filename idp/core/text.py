@@ -68,3 +68,8 @@ def is_address(text: str) -> bool:
 
 def domain_of(address: str) -> str:
     return fold(address.rpartition("@")[2])
+
+
+def counted(count: int, noun: str) -> str:
+    """As in "1 minute" and "2 minutes"."""
+    return f"1 {noun}" if count == 1 else f"{count} {noun}s"

@@ -13,6 +13,7 @@ from idp.core.ids import new_id
 from idp.core.vault import Vault
 from idp.events.models import OutboxMessage
 from idp.storage.database import Database
+from idp.storage.tenant_filter import across_tenants
 from idp.storage.unit_of_work import Condition, UnitOfWork
 
 #: How long to wait after each failed attempt. After the last one the message is dropped.
@@ -49,7 +50,7 @@ def enqueue(
 def due_lanes(database: Database, kind: str) -> list[str]:
     """Longest waiting first. It steps from lane to lane in the index, so the length of a lane costs nothing."""
     heads = (
-        select(OutboxMessage.due_at, OutboxMessage.lane)
+        across_tenants(select(OutboxMessage.due_at, OutboxMessage.lane))
         .where(OutboxMessage.kind == kind)
         .order_by(OutboxMessage.lane, OutboxMessage.due_at)
         .limit(1)

@@ -11,6 +11,8 @@ from idp.storage.unit_of_work import UnitOfWork
 
 Claim = Literal["sub", "sid", "jti", "org_id", "tenant_id"]
 
+#: The kind of outbox message that tells one application of a sign-in's end.
+BACKCHANNEL_LOGOUT = "backchannel_logout"
 LONGEST_TOKEN_LIFETIME = timedelta(hours=6)
 _CLOCK_SKEW = timedelta(minutes=5)
 

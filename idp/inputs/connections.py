@@ -5,10 +5,10 @@ from typing import Any
 import marshmallow as ma
 from marshmallow import fields, validate
 
-from idp.connections.sso import ACTIVE, DRAFT, MFA_SETTINGS, OIDC, SAML, SECRET_METHODS, TYPES
 from idp.core import outbound
 from idp.core.errors import Invalid
 from idp.core.text import camel_case
+from idp.federation.sso import ACTIVE, DRAFT, MFA_SETTINGS, OIDC, SAML, SECRET_METHODS, TYPES
 from idp.inputs.base import Input
 from idp.inputs.fields import Flag, Reference, Shaped, Text, choice, whole_number
 

@@ -14,8 +14,8 @@ from typing import Any, TypeVar
 
 from idp.core import limits
 from idp.core.errors import Invalid, Unreadable
-from idp.services.decisions.questions import Question, Resource, Who
-from idp.services.decisions.searches import Window
+from idp.services.access.decisions.questions import Question, Resource, Who
+from idp.services.access.decisions.searches import Window
 from idp.storage.paging import read_cursor, write_cursor
 
 Body = Mapping[str, Any]

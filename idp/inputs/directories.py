@@ -1,6 +1,6 @@
 """Directories and their tokens."""
 
-from idp.connections.models import ACTIVE, DRAFT
+from idp.federation.models import ACTIVE, DRAFT
 from idp.inputs.base import Input
 from idp.inputs.fields import Flag, Reference, Text, choice, whole_number
 from idp.tenants.settings import DAY

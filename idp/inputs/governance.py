@@ -2,7 +2,7 @@
 
 from idp.inputs.base import Input
 from idp.inputs.fields import Moment, Reference, Text, choice, description, many, whole_number
-from idp.services.review_outcomes import DECISIONS
+from idp.services.governance.review_outcomes import DECISIONS
 from idp.tenants.settings import DAY
 
 

@@ -2,7 +2,7 @@
 
 from idp.inputs.base import Input
 from idp.inputs.fields import Address, Flag, Moment, Password, Reference, Text, choice, many
-from idp.services.primary_roles import ALL, SCOPED
+from idp.services.people.primary_roles import ALL, SCOPED
 
 
 class PrimaryRoleFields(Input):

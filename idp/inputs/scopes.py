@@ -5,7 +5,7 @@ from typing import Any
 from marshmallow import fields, post_load
 
 from idp.core.text import camel_case
-from idp.directory.boundaries import ACCESS_LEVELS, PRESETS
+from idp.identities.boundaries import ACCESS_LEVELS, PRESETS
 from idp.inputs.base import Input
 from idp.inputs.fields import DomainName, Flag, Reference, Shaped, Text, choice, many, permission_class, slug
 

@@ -10,9 +10,9 @@ from idp.applications.models import Client
 from idp.core.errors import OAuthRefusal, Unreadable
 from idp.oidc.parameters import Parameters
 from idp.oidc.redirects import to_application
-from idp.services import authorizations, token_claims
-from idp.services.authorizations import CodeRequest
-from idp.services.context import Context
+from idp.services.kernel.context import Context
+from idp.services.oauth import authorizations, token_claims
+from idp.services.oauth.authorizations import CodeRequest
 from idp.web.pages import page
 
 RESPONSE_MODES = ("query", "form_post")

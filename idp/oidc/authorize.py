@@ -5,15 +5,15 @@ from flask.typing import ResponseReturnValue
 
 from idp.applications.models import NATIVE
 from idp.core.errors import OAuthRefusal
-from idp.directory.places import Place
+from idp.identities.places import Place
 from idp.oidc import authorization_request
 from idp.oidc.authorization_request import AuthorizationRequest
 from idp.oidc.interaction import choose_context
 from idp.oidc.parameters import Parameters
 from idp.oidc.responses import error_fields
-from idp.services import authorizations
-from idp.services.context import Context
-from idp.services.credentials import Visitor
+from idp.services.kernel.context import Context
+from idp.services.oauth import authorizations
+from idp.services.oauth.credentials import Visitor
 from idp.web import browser, current
 from idp.web.guards import public
 from idp.web.headers import let_forms_leave

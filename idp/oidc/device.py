@@ -4,15 +4,15 @@ from flask import Blueprint, Response, jsonify, redirect, request, url_for
 from flask.typing import ResponseReturnValue
 
 from idp.core.errors import Forbidden, Invalid, Refusal, Throttled
-from idp.directory.places import Place
+from idp.identities.places import Place
 from idp.oidc import authorization_request
 from idp.oidc.client_authentication import any_client, client
 from idp.oidc.interaction import choose_context
 from idp.oidc.parameters import Parameters, with_query
-from idp.services import authorizations, device_requests
-from idp.services.context import Context
-from idp.services.credentials import Visitor
-from idp.services.device_requests import Waiting
+from idp.services.kernel.context import Context
+from idp.services.oauth import authorizations, device_requests
+from idp.services.oauth.credentials import Visitor
+from idp.services.oauth.device_requests import Waiting
 from idp.web import browser, current
 from idp.web.interaction import Interaction
 from idp.web.pages import page

@@ -3,10 +3,10 @@
 from flask import Blueprint, Response, jsonify
 
 from idp.applications import assertions
+from idp.oidc.authlib_server import CONFIDENTIAL_METHODS, METHODS
 from idp.oidc.authorization_request import PROMPTS, RESPONSE_MODES
-from idp.oidc.client_authentication import CONFIDENTIAL_METHODS, METHODS
-from idp.oidc.token import GRANTS
-from idp.services.token_claims import STANDARD_SCOPES
+from idp.oidc.grants import GRANTS
+from idp.services.oauth.token_claims import STANDARD_SCOPES
 from idp.tenants.keys import ALGORITHMS
 from idp.web import current
 from idp.web.guards import public

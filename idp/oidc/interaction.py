@@ -1,10 +1,11 @@
 """The steps that the code flow and the device flow share, once someone is signed in."""
 
-from idp.directory.places import Place
-from idp.services import authorizations, signing_in, token_claims
-from idp.services.authorizations import CodeRequest
-from idp.services.context import Context
-from idp.services.credentials import Visitor
+from idp.identities.places import Place
+from idp.services.kernel.context import Context
+from idp.services.login import signing_in
+from idp.services.oauth import authorizations, token_claims
+from idp.services.oauth.authorizations import CodeRequest
+from idp.services.oauth.credentials import Visitor
 from idp.web import interaction
 
 
@@ -18,8 +19,8 @@ def choose_context(
         if len(choices) > 1:
             raise interaction.pick_organization(asked.client.name, user, choices, picker_action)
         context_id = choices[0].id
-    if who := token_claims.standing(ctx, asked.client, user, asked.scopes, context_id, sign_in):
+    if who := token_claims.basis(ctx, asked.client, user, asked.scopes, context_id, sign_in):
         return who.context
-    if authorizations.is_fenced_off(ctx, sign_in, context_id) and signing_in.may_step_up(ctx, sign_in):
+    if authorizations.is_outside_confinement(ctx, sign_in, context_id) and signing_in.may_step_up(ctx, sign_in):
         raise interaction.step_up(again)
     return None

@@ -10,10 +10,10 @@ from idp.applications.models import Client
 from idp.authn import sign_ins
 from idp.authn.models import SignIn
 from idp.core.errors import Unreadable
-from idp.directory.models import User
+from idp.identities.models import User
 from idp.oidc.parameters import Parameters
 from idp.oidc.redirects import to_application
-from idp.services import sign_outs
+from idp.services.oauth import authorizations
 from idp.web import browser, current
 from idp.web.guards import public
 from idp.web.headers import let_forms_leave
@@ -60,7 +60,7 @@ def confirm() -> ResponseReturnValue:
     asked = _read()
     if browser.visitor() is None and _hinted_user(asked):  # as when a native app opens another browser
         with current.changing() as ctx:
-            sign_outs.end(ctx, SignIn.id == asked.sign_in_id, "signed_out")
+            authorizations.sign_out_by_hint(ctx, Parameters(request.args).require("id_token_hint"))
     return _finish(asked, may_leave=_ASKED in request.args)
 
 

@@ -8,8 +8,8 @@ from flask import Blueprint, Response, g, jsonify, request
 from idp.core.errors import Forbidden, OAuthRefusal, Unauthenticated
 from idp.oidc.client_authentication import any_client, client, confidential_client
 from idp.oidc.parameters import Parameters
-from idp.services import authorizations, revocation_feed, token_checks, token_claims
-from idp.services.token_claims import Standing
+from idp.services.oauth import authorizations, revocation_feed, token_checks, token_claims
+from idp.services.oauth.token_claims import TokenBasis
 from idp.web import current
 from idp.web.guards import Guard
 
@@ -27,21 +27,21 @@ def _admit_access_token() -> None:
         live = token_checks.check_access_token(ctx, token)
     if live is None:
         raise Unauthenticated("The access token is invalid, expired or revoked.", code="invalid_token")
-    g.standing = live.standing
+    g.basis = live.basis
 
 
 access_token = Guard("access token", _admit_access_token)
 
 
-def _standing() -> Standing:
-    return cast("Standing", g.standing)
+def _basis() -> TokenBasis:
+    return cast("TokenBasis", g.basis)
 
 
 @blueprint.route("/userinfo", methods=["GET", "POST"])
 @access_token
 def userinfo() -> Response:
     """OpenID Connect Core §5.3"""
-    who = _standing()
+    who = _basis()
     if token_claims.OPENID not in who.scopes:
         raise Forbidden("This needs a token with the scope openid.", code="insufficient_scope")
     with current.reading() as ctx:
@@ -54,7 +54,7 @@ def permissions() -> Response:
     """The claims that a token past its budget had to leave out."""
     with current.reading() as ctx:
         return jsonify(
-            {"sub": _standing().principal.id, "rev": ctx.tenant.rev, **token_claims.access_until(ctx, _standing())}
+            {"sub": _basis().principal.id, "rev": ctx.tenant.rev, **token_claims.access_until(ctx, _basis())}
         )
 
 

@@ -1,1 +1,1 @@
-"""Use cases, a module per subject. Each checks the actor, makes the change and records it. Knows no HTTP."""
+"""Use cases, in ordered packages. Each checks the actor, makes the change and records it. Knows no HTTP."""

@@ -14,9 +14,10 @@ from sqlalchemy.exc import ArgumentError
 from idp.core import clock
 from idp.core.errors import StartupError, Unavailable
 from idp.core.limits import MIB
-from idp.storage import postgresql
+from idp.storage import postgresql, tenant_filter
 from idp.storage.base import TenantOwned
 from idp.storage.hot_reads import Prepared, Readers, Rows
+from idp.storage.tenant_filter import across_tenants
 from idp.storage.unit_of_work import UnitOfWork
 
 _WAIT_SECONDS = 15
@@ -31,7 +32,7 @@ _ENGINE_OPTIONS: dict[str, Any] = {
 
 class Database:
     def __init__(self, url: str) -> None:
-        self.engine = _create_engine(url)
+        self.engine = tenant_filter.enforce_on(_create_engine(url))
         self.is_sqlite = self.engine.dialect.name == "sqlite"
         self._sqlite_writer = threading.Lock()
         self._readers = Readers(self.engine)
@@ -63,7 +64,7 @@ class Database:
     def tenant_of(self, model: type[TenantOwned], condition: ColumnElement[bool]) -> str | None:
         """A read across tenants: whose row is it, for a secret or a URL that names no tenant?"""
         with self.connect() as connection:
-            return connection.scalar(select(model.tenant_id).where(condition).limit(1))
+            return connection.scalar(across_tenants(select(model.tenant_id).where(condition).limit(1)))
 
     @contextmanager
     def connect(self) -> Iterator[Connection]:

@@ -83,7 +83,7 @@ class UnitOfWork:
         return self._session.execute(statement.options(_scoped_to(self.tenant_id)))
 
     def fetch(self, statement: Prepared | Executable, **parameters: object) -> Rows:
-        """Reads without the ORM. The statement must say `THIS_TENANT` for each of its tables."""
+        """Reads without the ORM. `tenant_filter` refuses a statement that doesn't tie each table to `THIS_TENANT`."""
         self.flush()
         parameters["this_tenant"] = self.tenant_id
         if isinstance(statement, Prepared):

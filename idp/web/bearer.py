@@ -3,7 +3,7 @@
 from flask import request
 
 from idp.core.errors import Unauthenticated, missing
-from idp.services import credentials
+from idp.services.oauth import credentials
 from idp.web import current
 from idp.web.guards import Guard
 

@@ -5,11 +5,13 @@ from typing import cast
 from flask import Response, after_this_request, g, redirect, request, url_for
 from flask.typing import ResponseReturnValue
 
-from idp.authn.models import SignIn
 from idp.core import secrets
-from idp.services import credentials, sign_outs, signing_in, sso_logout
-from idp.services.credentials import Visitor
-from idp.services.signing_in import Progress, Step
+from idp.services.login import signing_in
+from idp.services.login.evidence import Progress, Step
+from idp.services.oauth import credentials
+from idp.services.oauth.credentials import Visitor
+from idp.services.rules import sign_outs
+from idp.services.sso import sso_logout
 from idp.web import current
 from idp.web.guards import Guard
 
@@ -18,7 +20,8 @@ _SIGN_IN, _PENDING, _SSO, _PASSKEY = "session", "pending", "sso", "passkey"
 
 def cookie_name(purpose: str) -> str:
     """Under https, the `__Host-` prefix keeps a neighbouring subdomain from planting the cookie."""
-    return f"{'__Host-' * current.runtime().config.is_https}rolecall-{purpose}-{current.tenant().slug}"
+    name = f"rolecall-{purpose}-{current.tenant().slug}"
+    return f"__Host-{name}" if current.runtime().config.is_https else name
 
 
 def set_cookie(purpose: str, value: str | None, max_age: int | None = None) -> None:
@@ -75,7 +78,7 @@ def remember(progress: Progress) -> None:
         return
     if progress.replaces:
         with current.changing() as ctx:
-            sign_outs.end(ctx, SignIn.id == progress.replaces, "replaced")
+            sign_outs.end_replaced(ctx)
     _keep_signed_in(progress.secret)
     set_cookie(_PENDING, None)
 

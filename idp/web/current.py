@@ -13,10 +13,10 @@ from idp.core import networks, text
 from idp.core.errors import Unreadable, missing
 from idp.core.ids import new_id
 from idp.events.audit import Origin
-from idp.services import transactions
-from idp.services.callers import Caller, anonymous
-from idp.services.context import Change, Context
-from idp.services.runtime import Runtime
+from idp.services.kernel import transactions
+from idp.services.kernel.callers import Caller, anonymous
+from idp.services.kernel.context import Change, Context
+from idp.services.kernel.runtime import Runtime
 from idp.tenants.registry import Tenant
 
 _LONGEST_USER_AGENT = 300

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from flask import Response
 
 from idp.inputs.exports import MEDIA_TYPES
-from idp.services.exports import Export
+from idp.services.governance.exports import Export
 
 # Where a spreadsheet could find the start of a formula. Some split on semicolons or tabs, whatever the quotes say.
 _BEFORE_FORMULA = re.compile(r"^(?=[\t\r\n])|(?:^|(?<=[;\t\r\n]))(?=[\s\"]*[=+\-@\uff1d\uff0b\uff0d\uff20])")

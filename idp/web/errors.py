@@ -11,7 +11,7 @@ from werkzeug.exceptions import HTTPException, MethodNotAllowed, RequestEntityTo
 
 from idp.core import limits
 from idp.core.errors import Refusal, Throttled, TooLarge, Unavailable
-from idp.services import refused_calls
+from idp.services.governance import refused_calls
 from idp.web import current
 
 Format = Callable[[Refusal], Response]

@@ -20,7 +20,7 @@ def let_forms_leave() -> None:
 def always(config: Config) -> list[tuple[str, str]]:
     return [
         ("X-Content-Type-Options", "nosniff"),
-        *[("Strict-Transport-Security", "max-age=31536000")] * config.is_https,
+        *([("Strict-Transport-Security", "max-age=31536000")] if config.is_https else []),
     ]
 
 

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 from flask.typing import ResponseReturnValue
 
-from idp.directory.models import User
-from idp.directory.places import Place
+from idp.identities.models import User
+from idp.identities.places import Place
 from idp.web import browser
 from idp.web.pages import page
 

@@ -6,8 +6,8 @@ from urllib.parse import urlencode
 from flask import redirect, request, url_for
 from flask.typing import ResponseReturnValue
 
-from idp.connections.sso import Connection
-from idp.services.signing_in import Progress, Step
+from idp.federation.sso import Connection
+from idp.services.login.evidence import Progress, Step
 from idp.web import browser, current
 
 

@@ -12,7 +12,7 @@ from werkzeug.wsgi import LimitedStream, get_input_stream
 
 from idp.core import limits, text
 from idp.core.errors import Unreadable
-from idp.services.runtime import Runtime
+from idp.services.kernel.runtime import Runtime
 from idp.web import current, errors, guards, headers, pages, shortcuts
 
 _STATIC_MAX_AGE = 300
@@ -57,7 +57,7 @@ def create_base_app(runtime: Runtime) -> Flask:
         SEND_FILE_MAX_AGE_DEFAULT=_STATIC_MAX_AGE,
         # Flask's session holds the CSRF token and one-off notices, and nothing else.
         SECRET_KEY=runtime.vault.derive("csrf"),
-        SESSION_COOKIE_NAME="__Host-" * secure + "rolecall-csrf",
+        SESSION_COOKIE_NAME="__Host-rolecall-csrf" if secure else "rolecall-csrf",
         SESSION_COOKIE_SECURE=secure,
         SESSION_COOKIE_SAMESITE="Lax",
         WTF_CSRF_TIME_LIMIT=None,

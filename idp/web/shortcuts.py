@@ -15,8 +15,8 @@ from flask import Flask
 from idp.core.errors import Refusal, Unavailable, Unreadable
 from idp.core.ids import new_id
 from idp.events.audit import Origin
-from idp.services.callers import Caller
-from idp.services.runtime import Runtime
+from idp.services.kernel.callers import Caller
+from idp.services.kernel.runtime import Runtime
 from idp.tenants.registry import Tenant
 from idp.web import answers, current, headers
 

@@ -8,13 +8,14 @@ from typing import Any
 from flask import g, redirect, request, url_for
 from flask.typing import ResponseReturnValue
 
-from idp.connections.sso import SIGN_IN, TEST, Connection, SsoStep
-from idp.connections.sso_messages import Answer, Rejected
 from idp.core.errors import missing
-from idp.services import connection_log, connections, credentials, sso_logout, sso_steps, sso_tests
-from idp.services.callers import Caller
-from idp.services.context import Change
-from idp.services.sso_steps import Stage, Trip
+from idp.federation.sso import SIGN_IN, TEST, Connection, SsoStep
+from idp.federation.sso_messages import Answer, Rejected
+from idp.services.kernel.callers import Caller
+from idp.services.kernel.context import Change
+from idp.services.oauth import credentials
+from idp.services.sso import connection_log, sso_logout, sso_steps, sso_tests
+from idp.services.sso.sso_steps import Stage, Trip
 from idp.web import browser, current, journey
 from idp.web.guards import Guard
 from idp.web.pages import page
@@ -89,7 +90,7 @@ def obey_logout(
     connection: Connection, message_id: str, usable_until: datetime, name: str | None, session_ids: Collection[str]
 ) -> None:
     """For a provider's message that has been verified. It works once."""
-    current.act_as(Caller(connections.party(connection), current.origin()), current.tenant())
+    current.act_as(Caller(connection.party, current.origin()), current.tenant())
     with current.changing() as ctx:
         sso_steps.spend_message(ctx, connection, message_id, usable_until)
         sso_logout.end_sessions(ctx, connection, name, session_ids)

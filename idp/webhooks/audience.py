@@ -4,9 +4,9 @@ from sqlalchemy import select
 
 from idp.access import engine
 from idp.access.permissions import Can, Permission
-from idp.directory import tree
-from idp.directory.boundaries import ORG_DATA, Level
 from idp.events.types import Event
+from idp.identities import tree
+from idp.identities.boundaries import ORG_DATA, Level
 from idp.storage.hot_reads import Prepared
 from idp.storage.unit_of_work import THIS_TENANT, UnitOfWork
 from idp.webhooks.models import Webhook

@@ -1,7 +1,1 @@
-import pytest
-
-
-@pytest.fixture(scope="module")
-def tenant(server):
-    """Shared by a module's tests, which keep to objects of their own."""
-    return server.tenant(mfaPolicy="optional")
+from tests.support.tenants import shared_tenant  # noqa: F401

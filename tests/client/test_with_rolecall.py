@@ -3,8 +3,8 @@
 import pytest
 from rolecall_client import Rolecall
 
-from idp.services import key_rotation
-from idp.services.callers import COMMAND_LINE
+from idp.services.kernel.callers import COMMAND_LINE
+from idp.services.oauth import key_rotation
 from tests.client.conftest import verdict
 from tests.support.servers import eventually
 

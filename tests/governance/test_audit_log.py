@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from idp.core import clock, ids, limits
 from idp.core.errors import Unauthenticated
 from idp.events.types import Event
-from idp.services import audit_log, refused_calls
+from idp.services.governance import audit_log, refused_calls
 from idp.web.downloads import csv_cell
 from tests.governance.support import download
 from tests.support.browser import Person

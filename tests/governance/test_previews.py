@@ -4,11 +4,12 @@ import random
 from collections import Counter
 
 from idp.access import claims
-from idp.directory import tree
-from idp.directory.models import Group
-from idp.services import groups, lifecycle, lookalikes
-from idp.services.callers import COMMAND_LINE
-from idp.services.transactions import changing, reading
+from idp.identities import tree
+from idp.identities.models import Group
+from idp.services.kernel import equivalent_principals
+from idp.services.kernel.callers import COMMAND_LINE
+from idp.services.kernel.transactions import changing, reading
+from idp.services.people.unchecked import group_writes, lifecycle
 from tests.governance.support import until_all_is_sent
 from tests.support import databases
 from tests.support.receivers import receiver
@@ -149,7 +150,7 @@ def test_a_preview_equals_the_change_that_follows_it(tenant, monkeypatch):
     _, before = world.access()
     for kind in world.kinds_until(lambda: all(effective[kind] for kind in World.KINDS)):
         call = getattr(world, kind)()
-        monkeypatch.setattr(lookalikes, "FEW", world.pick([0, 50]))  # as for a large group, half of the time
+        monkeypatch.setattr(equivalent_principals, "FEW", world.pick([0, 50]))  # as for a large group, half of the time
         preview = tenant.api.send(*call, dryRun=True)
         assert world.access()[1] == before, call
         answer = tenant.api.send(*call)
@@ -206,7 +207,7 @@ def test_a_large_group_gets_exact_totals_and_the_first_page(shared):
     group, role, runtime = shared.group(), shared.role("content:read"), shared.server.runtime
     with changing(runtime, runtime.find_tenant(shared.id), COMMAND_LINE) as ctx:
         users = [lifecycle.create_user(ctx, ctx.place(None), None, "Member", vouched=False) for _ in range(120)]
-        groups.admit(ctx, ctx.uow.get(Group, group, "group"), users)
+        group_writes.admit(ctx, ctx.uow.get(Group, group, "group"), users)
     shared.assign(users[0].id, role)
     shared.api.patch(f"/users/{users[1].id}", active=False)
     preview = shared.api.expect([200], "POST", f"/groups/{group}/roles", {"roleId": role}, dryRun=True)

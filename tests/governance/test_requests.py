@@ -2,10 +2,11 @@ import re
 from datetime import datetime, timedelta
 
 from idp.access.subjects import Limits
-from idp.directory.models import User
-from idp.services import access_requests, api_keys, approvers
-from idp.services.callers import COMMAND_LINE
-from idp.services.transactions import changing
+from idp.identities.models import User
+from idp.services.governance import access_requests, approvers
+from idp.services.kernel.callers import COMMAND_LINE
+from idp.services.kernel.transactions import changing
+from idp.services.people.unchecked import api_key_writes
 from tests.governance.support import until_all_is_sent
 from tests.support.api import Api
 from tests.support.browser import PASSWORD, new_address
@@ -115,8 +116,8 @@ def test_a_sign_in_that_is_confined_to_an_organization_has_no_say_in_requests_el
     user_id = shared.user(organizationId=ours)
     shared.api.post(f"/organizations/{theirs}/members", userId=user_id)
     with changing(runtime, runtime.find_tenant(shared.id), COMMAND_LINE) as ctx:
-        user, fence = ctx.uow.get(User, user_id, "user"), Limits(tenant_roles=False, fence_id=theirs)
-        secrets = [api_keys.add(ctx, user, "Key", inherited=each)[1] for each in (Limits(), fence)]
+        user, confining = ctx.uow.get(User, user_id, "user"), Limits(tenant_roles=False, confined_to=theirs)
+        secrets = [api_key_writes.add(ctx, user, "Key", inherited=each)[1] for each in (Limits(), confining)]
     owner, confined = (Api(shared.server.url, secret) for secret in secrets)
     private = ask(owner)
     assert confined.list("/access-requests") == []

@@ -2,10 +2,11 @@ from datetime import timedelta
 from functools import partial
 
 from idp.core import clock
-from idp.directory.models import User
-from idp.services import access_reviews, groups
-from idp.services.callers import COMMAND_LINE
-from idp.services.transactions import changing
+from idp.identities.models import User
+from idp.services.governance import access_reviews
+from idp.services.kernel.callers import COMMAND_LINE
+from idp.services.kernel.transactions import changing
+from idp.services.people.unchecked import group_writes
 from tests.governance.support import download
 from tests.support.races import together
 
@@ -32,8 +33,8 @@ class Review:
 def synced_group(tenant, user_id, source):
     runtime = tenant.server.runtime
     with changing(runtime, runtime.find_tenant(tenant.id), COMMAND_LINE) as ctx:
-        group = groups.add(ctx, ctx.place(None), f"From the {source}", source, tenant.id, None)
-        groups.admit(ctx, group, [ctx.uow.get(User, user_id, "user")])
+        group = group_writes.add(ctx, ctx.place(None), f"From the {source}", source, tenant.id, None)
+        group_writes.admit(ctx, group, [ctx.uow.get(User, user_id, "user")])
         return group.id
 
 

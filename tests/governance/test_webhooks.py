@@ -13,8 +13,8 @@ from idp.core.config import load_config
 from idp.events import outbox
 from idp.events.models import OutboxMessage
 from idp.events.types import Event
-from idp.services.callers import COMMAND_LINE
-from idp.services.transactions import changing
+from idp.services.kernel.callers import COMMAND_LINE
+from idp.services.kernel.transactions import changing
 from idp.webhooks import deliveries
 from tests.governance.support import hook, signature, targets, until_all_is_sent, waiting
 from tests.support import databases

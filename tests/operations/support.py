@@ -7,7 +7,7 @@ from pathlib import Path
 from click.testing import CliRunner
 
 from idp.cli.main import main
-from tests.decisions.asking import Asker, machine
+from tests.access.decisions.asking import Asker, machine
 
 
 def run(installation, *arguments, **settings):

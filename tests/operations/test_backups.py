@@ -12,7 +12,7 @@ import pytest
 
 from idp.core import clock
 from idp.core.errors import Conflict
-from idp.services import backups
+from idp.services.operations import backups
 from idp.storage import migrate, tables
 from idp.storage.database import Database
 from tests.operations.support import refusal, run

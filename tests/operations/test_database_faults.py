@@ -12,7 +12,7 @@ import pytest
 from sqlalchemy.exc import OperationalError
 
 from idp.storage.database import Database
-from tests.decisions.asking import question
+from tests.access.decisions.asking import question
 from tests.operations.postgres import own_postgres
 from tests.operations.support import Traffic, is_running, log_entries, refusal, run, workers_of
 from tests.support.api import http_client

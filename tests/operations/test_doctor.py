@@ -5,7 +5,7 @@ from aiosmtpd.controller import Controller
 
 from idp.core.config import load_config
 from idp.events import outbox
-from idp.services.runtime import open_runtime
+from idp.services.kernel.runtime import open_runtime
 from tests.operations.support import refusal, run
 from tests.support import servers
 from tests.support.databases import dump, engine_for

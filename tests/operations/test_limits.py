@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from idp.core.limits import MIB
-from tests.decisions.asking import question
+from tests.access.decisions.asking import question
 from tests.operations.support import Traffic, workers_of
 from tests.support import servers
 from tests.support.directory import Directory

@@ -5,7 +5,7 @@ from datetime import timedelta
 import pytest
 
 from idp.core import clock
-from idp.services import tidying
+from idp.services.operations import tidying
 from tests.support import servers
 from tests.support.application import error_of
 from tests.support.browser import new_address

@@ -7,7 +7,7 @@ from urllib.parse import urljoin
 import pytest
 
 from tests.peers.processes import listening
-from tests.saml.conftest import is_signed_in
+from tests.sso.saml.conftest import is_signed_in
 from tests.support.application import granted
 from tests.support.openid_provider import SECRET, query_of
 from tests.support.programs import PEERS, require_node_package

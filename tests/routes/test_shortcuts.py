@@ -12,7 +12,7 @@ from flask import request_started
 from werkzeug.test import create_environ, run_wsgi_app
 
 from idp.core import clock
-from tests.decisions.asking import machine, question, thing
+from tests.access.decisions.asking import machine, question, thing
 from tests.support.api import http_client
 
 FORM, JSON = "application/x-www-form-urlencoded", "application/json"

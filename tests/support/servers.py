@@ -20,9 +20,9 @@ from werkzeug.serving import make_server
 from idp.app.factory import create_app, start
 from idp.app.jobs import Jobs
 from idp.core.config import load_config
-from idp.services import operators
-from idp.services.callers import COMMAND_LINE
-from idp.services.transactions import changing
+from idp.services.kernel.callers import COMMAND_LINE
+from idp.services.kernel.transactions import changing
+from idp.services.tenancy import operators
 from tests.support.api import Api
 from tests.support.databases import empty_database
 from tests.support.dns import name_server

@@ -3,6 +3,8 @@
 import secrets
 from functools import cached_property
 
+import pytest
+
 from tests.support.api import Api
 from tests.support.application import Application
 from tests.support.browser import PASSWORD, Browser, Person, new_address
@@ -102,3 +104,9 @@ class Tenant:
     def events(self, event_type=None, **filters):
         """Oldest first."""
         return self.api.list("/audit-events", **filters, **({"eventType": event_type} if event_type else {}))[::-1]
+
+
+@pytest.fixture(scope="module", name="tenant")
+def shared_tenant(server):
+    """Import it to share one tenant among a module's tests, which must then keep to objects of their own."""
+    return server.tenant(mfaPolicy="optional")

@@ -4,9 +4,9 @@ from typing import Any
 
 from idp.core.clock import rfc3339
 from idp.core.errors import Refusal
-from idp.directory.places import Place
-from idp.services.decisions.evaluation import Verdict
-from idp.services.decisions.explanations import Explanation, Gate, Via
+from idp.identities.places import Place
+from idp.services.access.decisions.evaluation import Verdict
+from idp.services.access.decisions.explanations import Explanation, Gate, Via
 
 Json = dict[str, Any]
 

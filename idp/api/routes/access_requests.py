@@ -6,7 +6,7 @@ from idp.api.answers import Answer, moment, text
 from idp.api.routing import Listing, ListQuery, Routes, changing, listing
 from idp.inputs.fields import Reference, choice
 from idp.inputs.governance import AccessRequestChanges, Approval, NewAccessRequest, Rejection
-from idp.services import access_requests
+from idp.services.governance import access_requests
 from idp.storage.paging import PageRequest
 from idp.web.current import reading
 

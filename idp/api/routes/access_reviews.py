@@ -7,9 +7,9 @@ from idp.api.exports import exports
 from idp.api.routing import Listing, ListQuery, Routes, changing, listing
 from idp.inputs.fields import Reference, choice
 from idp.inputs.governance import AccessReviewChanges, NewAccessReview, ReviewDecision, ReviewDecisions
-from idp.services import access_reviews
-from idp.services.exports import Export, review_evidence
-from idp.services.review_outcomes import DECISIONS, OUTCOMES
+from idp.services.governance import access_reviews
+from idp.services.governance.exports import Export, review_evidence
+from idp.services.governance.review_outcomes import DECISIONS, OUTCOMES
 from idp.storage.paging import PageRequest
 from idp.web.current import reading, recording
 

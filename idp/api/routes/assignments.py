@@ -2,10 +2,10 @@ from typing import Any
 
 from idp.api.routing import Listing, ListQuery, Routes, changing, listing
 from idp.api.shapes import Assignment
-from idp.directory.models import Principal
+from idp.identities.models import Principal
 from idp.inputs.access import AssignmentChanges, NewAssignment
 from idp.inputs.fields import Reference
-from idp.services import assignments
+from idp.services.rules import assignment_views, assignments
 from idp.storage.paging import PageRequest
 from idp.web.current import reading
 
@@ -23,28 +23,28 @@ def list_assignments(page: PageRequest, **filters: Any) -> Listing:
     """List the assignments that haven't expired."""
     with reading() as ctx:
         found = assignments.list_assignments(ctx, page, **filters)
-        return listing(found, assignments.describe(ctx, found.items))
+        return listing(found, assignment_views.describe(ctx, found.items))
 
 
 @routes.creates("/assignments", NewAssignment, Assignment)
 def create_assignment(body: dict[str, Any]) -> object:
     """Give a role to a user, a group or a service account."""
     with changing() as ctx:
-        return assignments.describe(ctx, [assignments.assign(ctx, Principal, **body)])[0]
+        return assignment_views.describe(ctx, [assignments.assign(ctx, Principal, **body)])[0]
 
 
 @routes.reads("/assignments/<assignment_id>", Assignment)
 def get_assignment(assignment_id: str) -> object:
     """Read an assignment."""
     with reading() as ctx:
-        return assignments.describe(ctx, [assignments.get(ctx, assignment_id)])[0]
+        return assignment_views.describe(ctx, [assignments.get(ctx, assignment_id)])[0]
 
 
 @routes.updates("/assignments/<assignment_id>", AssignmentChanges, Assignment)
 def update_assignment(assignment_id: str, body: dict[str, Any]) -> object:
     """Change when an assignment ends."""
     with changing() as ctx:
-        return assignments.describe(ctx, [assignments.update(ctx, assignment_id, **body)])[0]
+        return assignment_views.describe(ctx, [assignments.update(ctx, assignment_id, **body)])[0]
 
 
 @routes.deletes("/assignments/<assignment_id>")

@@ -6,8 +6,8 @@ from idp.api.answers import Answer, moment, text
 from idp.api.exports import exports
 from idp.api.routing import Listing, ListQuery, Routes, listing
 from idp.inputs.exports import AuditExportQuery, AuditFilters
-from idp.services import audit_log
-from idp.services.exports import Export, audit_events
+from idp.services.governance import audit_log
+from idp.services.governance.exports import Export, audit_events
 from idp.storage.paging import PageRequest
 from idp.web.current import reading, recording
 

@@ -6,7 +6,7 @@ from marshmallow import fields
 from idp.api.answers import Answer, Extended, flag, moment, number, text, texts
 from idp.api.routing import Listing, Routes, changing, listing
 from idp.inputs.clients import ClientChanges, NewClient, NewClientSecret
-from idp.services import clients
+from idp.services.oauth import clients
 from idp.storage.paging import PageRequest
 from idp.web.current import reading
 

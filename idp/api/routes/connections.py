@@ -8,12 +8,12 @@ from idp.access.permissions import Can
 from idp.api.answers import Answer, Extended, flag, moment, number, several, text, texts
 from idp.api.routing import ChangeQuery, Listing, ListQuery, Routes, changing, listing
 from idp.api.uploads import METADATA_BODY, uploaded_metadata
-from idp.connections import sso
-from idp.core.errors import Conflict
+from idp.federation import sso
 from idp.inputs.connections import ConnectionChanges, NewConnection
 from idp.inputs.fields import Reference, Text
-from idp.services import connection_keys, connection_log, connection_refresh, connections, sso_tests
+from idp.services.sso import connection_keys, connection_log, connection_refresh, connections, sso_tests
 from idp.storage.paging import PageRequest, paginate_list
+from idp.web import current
 from idp.web.current import reading, recording
 from saml import certificates, metadata
 
@@ -178,12 +178,8 @@ def upload_connection_metadata(connection_id: str, **selection: str) -> object:
 @routes.declare("POST", "/connections/<connection_id>/refresh", 200, Connection)
 def refresh_connection_metadata(connection_id: str) -> object:
     """Read the metadata URL now. If that fails, the last good copy stays and `warnings` says why."""
-    with reading() as ctx:
-        connection = connections.get(ctx, connection_id, Can.WRITE_SETTINGS)
-    if connection.metadata_url is None:
-        remedy = "Upload the new file instead." if connection.type == sso.SAML else "Give it its issuer first."
-        raise Conflict(f"The connection has no metadataUrl. {remedy}", code="no_metadata_url")
-    connection_refresh.refresh(ctx.runtime, ctx.tenant, ctx.caller, connection, sso_protocols.fetch_again)
+    runtime, tenant, caller = current.runtime(), current.tenant(), current.caller()
+    connection_refresh.refresh_now(runtime, tenant, caller, connection_id, sso_protocols.fetch_again)
     with reading() as ctx:
         return sso_protocols.describe(ctx, connections.get(ctx, connection_id, Can.WRITE_SETTINGS))
 

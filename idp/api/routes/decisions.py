@@ -11,9 +11,10 @@ from idp.api.routing import Routes, View
 from idp.core.documents import parse_json
 from idp.core.errors import Unreadable
 from idp.inputs import decisions as inputs
-from idp.services import credentials, transactions
-from idp.services.decisions import evaluation, searches
-from idp.services.decisions.questions import Question
+from idp.services.access.decisions import evaluation, searches
+from idp.services.access.decisions.questions import Question
+from idp.services.kernel import transactions
+from idp.services.oauth import credentials
 from idp.web import current, shortcuts
 from idp.web.answers import as_json
 from idp.web.bearer import api_credential

@@ -7,7 +7,7 @@ from idp.api.answers import Answer, Extended, flag, moment, number, text, texts
 from idp.api.routing import Listing, ListQuery, Routes, changing, listing
 from idp.inputs.directories import DirectoryChanges, NewDirectory, NewDirectoryToken
 from idp.inputs.fields import Reference
-from idp.services import directories, directory_logs
+from idp.services.provisioning import directories, directory_logs
 from idp.storage.paging import PageRequest
 from idp.web.current import reading
 

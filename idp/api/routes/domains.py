@@ -5,7 +5,9 @@ from idp.api.answers import Answer, flag, moment, text
 from idp.api.routing import Listing, Routes, changing, listing
 from idp.inputs.people import Duplicate
 from idp.inputs.scopes import NewDomain
-from idp.services import domains, lookup, merging, profiles
+from idp.services.people import merging, profiles
+from idp.services.rules import lookup
+from idp.services.sso import domains
 from idp.storage.paging import PageRequest
 from idp.web.current import reading
 

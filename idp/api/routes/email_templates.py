@@ -3,7 +3,7 @@ from typing import Any
 from idp.api.answers import Answer, flag, moment, text, texts
 from idp.api.routing import Listing, Routes, changing, listing
 from idp.inputs.email_templates import EmailDraft, EmailText
-from idp.services import email_templates
+from idp.services.tenancy import email_templates
 from idp.storage.paging import PageRequest
 from idp.web.current import reading
 
@@ -11,10 +11,10 @@ routes = Routes("email-templates", "The tenant's own wording for its mails, in p
 
 
 class EmailTemplate(Answer):
-    name = text("letter.name")
-    subject = text("letter.subject")
-    body = text("letter.body")
-    placeholders = texts("letter.placeholders")
+    name = text("wording.name")
+    subject = text("wording.subject")
+    body = text("wording.body")
+    placeholders = texts("wording.placeholders")
     is_default = flag()
     updated_at = moment(null=True)
 

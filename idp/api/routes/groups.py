@@ -4,11 +4,12 @@ from idp.access.permissions import Can
 from idp.api import shapes
 from idp.api.answers import Answer, moment, number, text
 from idp.api.routing import ChangeQuery, Listing, ListQuery, Routes, changing, listing
-from idp.directory import models
+from idp.identities import models
 from idp.inputs.access import RoleToGive
 from idp.inputs.fields import Reference
 from idp.inputs.people import GroupChanges, NewGroup, NewGroupMember
-from idp.services import assignments, groups
+from idp.services.people import groups
+from idp.services.rules import assignment_views, assignments
 from idp.storage.paging import PageRequest
 from idp.web.current import reading
 
@@ -103,7 +104,7 @@ def list_group_roles(group_id: str, page: PageRequest) -> Listing:
     with reading() as ctx:
         group = groups.get(ctx, group_id)
         found = assignments.list_assignments(ctx, page, principal_id=group.id, permission=Can.READ_GROUPS)
-        return listing(found, assignments.describe(ctx, found.items))
+        return listing(found, assignment_views.describe(ctx, found.items))
 
 
 @routes.creates("/groups/<group_id>/roles", RoleToGive, shapes.Assignment)
@@ -111,7 +112,7 @@ def map_group(group_id: str, body: dict[str, Any]) -> object:
     """Map a group to a role."""
     with changing() as ctx:
         assignment = assignments.assign(ctx, models.Group, group_id, **body, permission=Can.WRITE_GROUPS)
-        return assignments.describe(ctx, [assignment])[0]
+        return assignment_views.describe(ctx, [assignment])[0]
 
 
 @routes.deletes("/groups/<group_id>/roles/<role_id>", MappingQuery)

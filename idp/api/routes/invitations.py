@@ -4,7 +4,7 @@ from idp.api.routing import Listing, ListQuery, Routes, changing, listing
 from idp.api.shapes import Invitation
 from idp.inputs.fields import choice
 from idp.inputs.people import InvitationChanges, NewInvitation
-from idp.services import invitations
+from idp.services.people import invitations
 from idp.storage.paging import PageRequest
 from idp.web.current import reading
 

@@ -3,7 +3,7 @@ from typing import Any
 from idp.api.answers import Answer, Extended, flag, moment, text, texts
 from idp.api.routing import Listing, Routes, changing, listing
 from idp.inputs.people import ApiKeyChanges, NewApiKey, NewServiceAccount, ServiceAccountChanges
-from idp.services import api_keys, service_accounts
+from idp.services.people import api_keys, service_accounts
 from idp.storage.paging import PageRequest
 from idp.web.current import reading
 

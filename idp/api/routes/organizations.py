@@ -5,10 +5,12 @@ from marshmallow import fields
 from idp.api import shapes
 from idp.api.answers import Answer, flag, moment, text
 from idp.api.routing import Listing, ListQuery, Routes, changing, listing
-from idp.directory.boundaries import PRESETS
+from idp.identities.boundaries import PRESETS
 from idp.inputs.fields import Reference
 from idp.inputs.scopes import MemberRoles, NewMember, NewOrganization, OrganizationChanges
-from idp.services import lookup, memberships, organizations
+from idp.services.access import organizations
+from idp.services.people import memberships
+from idp.services.rules import lookup
 from idp.storage.paging import PageRequest, paginate_list
 from idp.web.current import reading
 

@@ -4,7 +4,7 @@ from idp.api.answers import Answer, flag, moment, text, texts
 from idp.api.routing import Listing, Routes, changing, listing
 from idp.authn import models
 from idp.inputs.passkeys import PasskeyChanges
-from idp.services import user_passkeys
+from idp.services.login import user_passkeys
 from idp.storage.paging import PageRequest
 from idp.web.current import reading
 

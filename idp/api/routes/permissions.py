@@ -3,7 +3,7 @@ from typing import Any
 from idp.api.routing import Listing, Routes, changing, listing
 from idp.api.shapes import Permission
 from idp.inputs.access import NewPermission, PermissionChanges
-from idp.services import permissions
+from idp.services.access import permissions
 from idp.storage.paging import PageRequest
 from idp.web.current import reading
 

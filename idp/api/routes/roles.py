@@ -7,7 +7,7 @@ from idp.api.answers import Answer, flag, moment, several, text, texts
 from idp.api.routing import Listing, ListQuery, Routes, changing, listing
 from idp.inputs.access import NewRole, RoleChanges, RolePermissions
 from idp.inputs.fields import Reference
-from idp.services import effective_access, roles
+from idp.services.access import effective_access, roles
 from idp.storage.paging import PageRequest
 from idp.web.current import reading
 

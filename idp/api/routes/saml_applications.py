@@ -9,12 +9,12 @@ from idp.api.uploads import METADATA_BODY, uploaded_metadata
 from idp.applications import saml
 from idp.inputs.fields import Text
 from idp.inputs.saml_applications import NewSamlApplication, SamlApplicationChanges, SamlKeyRotation
-from idp.services import saml_applications, saml_keys
+from idp.services.saml_idp import saml_applications, saml_keys
 from idp.storage.paging import PageRequest, paginate_list
 from idp.web import current
 from idp.web.current import reading
 from saml import certificates, metadata
-from saml.provider import administration, keys
+from saml.idp import administration, keys
 
 routes = Routes("saml-applications", "The applications that people sign in to with SAML, and the keys that sign.")
 

@@ -4,7 +4,7 @@ from idp.api.answers import Answer, flag, moment, text
 from idp.api.routing import Listing, ListQuery, Routes, changing, listing
 from idp.inputs.fields import Reference, Text
 from idp.inputs.scopes import NewScope, ScopeChanges
-from idp.services import resources
+from idp.services.access import resources
 from idp.storage.paging import PageRequest
 from idp.web.current import reading
 

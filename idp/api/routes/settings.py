@@ -2,7 +2,7 @@ from typing import Any
 
 from idp.api.routing import Routes, changing
 from idp.inputs.tenants import Settings
-from idp.services import settings
+from idp.services.tenancy import settings
 from idp.web.current import reading
 
 routes = Routes("settings", "How a tenant's people sign in, and how its pages look.")

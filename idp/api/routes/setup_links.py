@@ -5,7 +5,8 @@ from marshmallow import fields
 from idp.api.answers import Answer, Extended, moment, text
 from idp.api.routing import Listing, Routes, changing, listing
 from idp.inputs.setup_links import NewSetupLink
-from idp.services import lookup, setup_links
+from idp.services.rules import lookup
+from idp.services.tenancy import setup_links
 from idp.storage.paging import PageRequest
 from idp.web.current import reading
 

@@ -5,7 +5,7 @@ from marshmallow import fields
 from idp.api.answers import Answer, moment, text
 from idp.api.routing import Listing, Routes, changing, listing
 from idp.inputs.tenants import NewTenant, TenantChanges
-from idp.services import tenants
+from idp.services.tenancy import tenants
 from idp.storage.paging import PageRequest
 from idp.tenants import keys, registry
 from idp.web import current

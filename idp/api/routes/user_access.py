@@ -6,13 +6,15 @@ from idp.access.permissions import Can
 from idp.api import shapes
 from idp.api.answers import Answer, Named, moment, several, text, texts
 from idp.api.routing import ChangeQuery, Listing, Routes, changing, listing
-from idp.directory.models import User
-from idp.directory.places import Place
+from idp.identities.models import User
+from idp.identities.places import Place
 from idp.inputs.access import NewEnvironment, NewGrant, RoleToGive
 from idp.inputs.base import Input
 from idp.inputs.fields import Reference
 from idp.inputs.scopes import NewMembership
-from idp.services import assignments, effective_access, grants, lookup, memberships, primary_roles, profiles, users
+from idp.services.access import effective_access
+from idp.services.people import grants, memberships, primary_roles, profiles, users
+from idp.services.rules import assignment_views, assignments, lookup
 from idp.storage.paging import PageRequest, paginate_list
 from idp.web.current import reading
 
@@ -73,14 +75,14 @@ def list_user_roles(user_id: str, page: PageRequest) -> Listing:
     with reading() as ctx:
         user = users.get(ctx, user_id)
         found = assignments.list_assignments(ctx, page, principal_id=user.id, permission=Can.READ_USERS)
-        return listing(found, assignments.describe(ctx, found.items))
+        return listing(found, assignment_views.describe(ctx, found.items))
 
 
 @routes.creates("/users/<user_id>/roles", RoleToGive, shapes.Assignment)
 def give_user_role(user_id: str, body: dict[str, Any]) -> object:
     """Give a user a role."""
     with changing() as ctx:
-        return assignments.describe(ctx, [assignments.assign(ctx, User, user_id, **body)])[0]
+        return assignment_views.describe(ctx, [assignments.assign(ctx, User, user_id, **body)])[0]
 
 
 @routes.deletes("/users/<user_id>/roles/<role_id>", ChangeAtScope)

@@ -5,12 +5,14 @@ from marshmallow import fields
 from idp.api import shapes
 from idp.api.answers import Answer, moment, text, texts
 from idp.api.routing import Listing, ListQuery, Routes, changing, listing
-from idp.directory.models import User
+from idp.identities.models import User
 from idp.inputs.fields import Reference, Text
 from idp.inputs.people import NewUser, UserChanges
-from idp.services import own_account, profiles, sign_outs, users
-from idp.services.context import Context
-from idp.services.profiles import Profile
+from idp.services.kernel.context import Context
+from idp.services.login import own_account
+from idp.services.people import profiles, users
+from idp.services.people.profiles import Profile
+from idp.services.rules import sign_outs
 from idp.storage.paging import PageRequest
 from idp.web.current import reading
 

@@ -6,7 +6,7 @@ from idp.api.answers import Answer, Extended, flag, moment, number, text, texts
 from idp.api.routing import Listing, ListQuery, Routes, changing, listing
 from idp.inputs.fields import Text, choice
 from idp.inputs.webhooks import NewWebhook, WebhookChanges
-from idp.services import webhooks
+from idp.services.governance import webhooks
 from idp.storage.paging import PageRequest
 from idp.web.current import reading
 from idp.webhooks.deliveries import STATUSES

@@ -1,7 +1,9 @@
-from idp.events import mail
+from idp.events import mail, revocations
 from idp.events.outbox import Delivery
-from idp.services import account_links, backchannel, key_rotation, sign_outs, tidying
-from idp.services.runtime import Runtime
+from idp.services.kernel.runtime import Runtime
+from idp.services.login import account_links
+from idp.services.oauth import backchannel, key_rotation
+from idp.services.operations import tidying
 
 
 def _send_mail(runtime: Runtime, delivery: Delivery) -> None:
@@ -11,6 +13,6 @@ def _send_mail(runtime: Runtime, delivery: Delivery) -> None:
 HANDLERS = {
     mail.KIND: (_send_mail, 2),
     account_links.RESET_REQUEST: (account_links.answer_reset_request, 1),
-    sign_outs.BACKCHANNEL_LOGOUT: (backchannel.deliver, 16),
+    revocations.BACKCHANNEL_LOGOUT: (backchannel.deliver, 16),
 }
 CHORES = (key_rotation.rotate_due, tidying.tidy)

@@ -1,6 +1,6 @@
 from idp import sso_protocols
-from idp.services import connection_refresh
-from idp.services.runtime import Runtime
+from idp.services.kernel.runtime import Runtime
+from idp.services.sso import connection_refresh
 
 
 def refresh_metadata(runtime: Runtime) -> None:

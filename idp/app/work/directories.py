@@ -1,3 +1,3 @@
-from idp.services import directory_logs
+from idp.services.provisioning import directory_logs
 
 CHORES = (directory_logs.trim,)

@@ -1,6 +1,6 @@
 from idp.events.outbox import Delivery
-from idp.services import access_reviews, audit_log
-from idp.services.runtime import Runtime
+from idp.services.governance import access_reviews, audit_log
+from idp.services.kernel.runtime import Runtime
 from idp.webhooks import deliveries
 
 

@@ -11,8 +11,8 @@ from sqlalchemy.exc import DBAPIError
 
 from idp.core.config import Config, load_config
 from idp.core.errors import StartupError
-from idp.services import backups
-from idp.services.runtime import explaining_failure, make_instance_folder
+from idp.services.kernel.runtime import explaining_failure, make_instance_folder
+from idp.services.operations import backups
 from idp.storage import archive
 from idp.storage.archive import Heading
 from idp.storage.database import Database, parse_url

@@ -6,10 +6,10 @@ import click
 
 from idp.app.factory import start
 from idp.cli import options
-from idp.configuration import applying, document, exporting, report
-from idp.configuration.syntax import LARGEST_FILE
 from idp.core.config import load_config
 from idp.core.errors import Refusal, Unreadable
+from idp.manifests import applying, document, exporting, report
+from idp.manifests.syntax import LARGEST_FILE
 
 _tenant = click.option("--tenant", required=True, help="The tenant's slug or id.")
 

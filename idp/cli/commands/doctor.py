@@ -3,7 +3,8 @@
 import click
 
 from idp.core.config import load_config
-from idp.services import diagnosis
+from idp.core.text import counted
+from idp.services.operations import diagnosis
 
 _COLORS = {"ok": "green", "warning": "yellow", "problem": "red"}
 
@@ -17,7 +18,7 @@ def doctor() -> None:
         click.echo(f"{level} {finding.subject:13} {finding.text}")
         problems += finding.level == "problem"
     if problems:
-        raise click.ClickException(f"Found {problems} problem{'s' * (problems != 1)}.")
+        raise click.ClickException(f"Found {counted(problems, 'problem')}.")
 
 
 COMMANDS = (doctor,)

@@ -5,12 +5,13 @@ import click
 from idp.app.factory import start
 from idp.cli import options
 from idp.core.config import load_config
-from idp.services import key_rotation, saml_keys
-from idp.services.callers import COMMAND_LINE
-from idp.services.runtime import Runtime
-from idp.services.transactions import reading
+from idp.services.kernel.callers import COMMAND_LINE
+from idp.services.kernel.runtime import Runtime
+from idp.services.kernel.transactions import reading
+from idp.services.oauth import key_rotation
+from idp.services.saml_idp import saml_keys
 from idp.tenants.registry import Tenant
-from saml.provider import keys as assertion_keys
+from saml.idp import keys as assertion_keys
 
 
 @click.group()

@@ -7,9 +7,9 @@ import click
 from idp.app.factory import start
 from idp.cli import options
 from idp.core.config import load_config
-from idp.services import operators, settings
-from idp.services.callers import COMMAND_LINE
-from idp.services.transactions import changing
+from idp.services.kernel.callers import COMMAND_LINE
+from idp.services.kernel.transactions import changing
+from idp.services.tenancy import operators, settings
 
 
 @click.command()

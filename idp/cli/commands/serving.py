@@ -11,10 +11,10 @@ from idp.app.factory import start
 from idp.app.jobs import Jobs
 from idp.core.config import load_config
 from idp.core.errors import StartupError
-from idp.services import operators
-from idp.services.callers import COMMAND_LINE
-from idp.services.runtime import Runtime, explaining_failure
-from idp.services.transactions import changing
+from idp.services.kernel.callers import COMMAND_LINE
+from idp.services.kernel.runtime import Runtime, explaining_failure
+from idp.services.kernel.transactions import changing
+from idp.services.tenancy import operators
 
 
 @click.command()

@@ -24,10 +24,10 @@ from idp.cli.demo import sample as sample_data
 from idp.cli.demo.sample import SIGN_IN_AS, TENANT, Sample
 from idp.core.config import load_config
 from idp.core.errors import StartupError
-from idp.services import operators
-from idp.services.callers import COMMAND_LINE
-from idp.services.runtime import Runtime
-from idp.services.transactions import changing
+from idp.services.kernel.callers import COMMAND_LINE
+from idp.services.kernel.runtime import Runtime
+from idp.services.kernel.transactions import changing
+from idp.services.tenancy import operators
 
 _HOST = "127.0.0.1"
 _EXAMPLE = Path(__file__).parents[3] / "examples" / "flask_app" / "app.py"

@@ -4,11 +4,12 @@ from datetime import timedelta
 
 from flask.typing import ResponseReturnValue
 
-from idp.connections.models import ACTIVE, Directory
 from idp.console import vendors
 from idp.console.portal.visit import PortalStep, link, show
-from idp.services import directories, directory_logs, portal
-from idp.services.context import Context
+from idp.federation.models import ACTIVE, Directory
+from idp.services.kernel.context import Context
+from idp.services.provisioning import directories, directory_logs
+from idp.services.tenancy import portal
 from idp.storage.paging import PageRequest
 from idp.web import current
 

@@ -5,10 +5,10 @@ from flask.typing import ResponseReturnValue
 from idp.console.changes import done
 from idp.console.frame import asked_page
 from idp.console.portal.visit import PortalStep, link, show
-from idp.directory.places import Place
+from idp.identities.places import Place
 from idp.inputs.scopes import NewDomain
-from idp.services import domains
-from idp.services.context import Context
+from idp.services.kernel.context import Context
+from idp.services.sso import domains
 from idp.web import current, forms
 
 step = PortalStep("domains")

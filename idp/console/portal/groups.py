@@ -4,15 +4,18 @@ from collections.abc import Callable
 
 from flask.typing import ResponseReturnValue
 
-from idp.connections.portal import SetupLink
-from idp.connections.sso import Connection
 from idp.console.changes import Unconfirmed, commit, done
 from idp.console.frame import Frame, asked_page, place_in_list
 from idp.console.portal.visit import PortalStep, link, show
+from idp.federation.portal import SetupLink
+from idp.federation.sso import Connection
 from idp.inputs.people import NewGroup
 from idp.inputs.setup_links import GroupMapping
-from idp.services import connections, groups, portal, previews, setup_links
-from idp.services.context import Change, Context
+from idp.services.kernel.context import Change, Context
+from idp.services.people import groups
+from idp.services.sso import connections
+from idp.services.tenancy import portal, setup_links
+from idp.services.views import previews
 from idp.storage.paging import PageRequest
 from idp.web import current, forms
 

@@ -4,13 +4,15 @@ from flask import redirect, request, url_for
 from flask.typing import ResponseReturnValue
 
 from idp import sso_protocols
-from idp.connections.sso import ACTIVE, Connection
 from idp.console import vendors
 from idp.console.changes import done
 from idp.console.portal.visit import PortalStep, link, show
+from idp.federation.sso import ACTIVE, Connection
 from idp.inputs.connections import ConnectionChanges, NewConnection
-from idp.services import connection_log, connections, oversight, portal, sso_tests
-from idp.services.context import Context
+from idp.services.kernel.context import Context
+from idp.services.sso import connection_log, connections, sso_tests
+from idp.services.tenancy import portal
+from idp.services.views import monitoring
 from idp.storage.paging import PageRequest
 from idp.web import current, forms, headers
 
@@ -45,7 +47,7 @@ def detail(ctx: Context, connection_id: str) -> ResponseReturnValue:
         view=sso_protocols.describe(ctx, connection),
         vendor=vendors.chosen(vendors.SSO, connection.name),
         vendors=vendors.SSO,
-        report=oversight.attempt(ctx, connection, attempt_id) if attempt_id else None,
+        report=monitoring.attempt(ctx, connection, attempt_id) if attempt_id else None,
         attempts=connection_log.list_attempts(ctx, connection.id, PageRequest(5)).items,
     )
 

@@ -7,10 +7,11 @@ from typing import Any, cast
 from flask import Blueprint, Response, g, redirect, request, url_for
 from flask.typing import ResponseReturnValue
 
-from idp.connections.portal import SetupLink
 from idp.console.section import View
-from idp.services import credentials, portal, setup_links
-from idp.services.context import Context
+from idp.federation.portal import SetupLink
+from idp.services.kernel.context import Context
+from idp.services.oauth import credentials
+from idp.services.tenancy import portal, setup_links
 from idp.web import browser, current, pages
 from idp.web.forms import CORRECTABLE
 from idp.web.guards import Guard, public

@@ -6,9 +6,10 @@ from idp.access.permissions import Can
 from idp.console.changes import Question, commit, done
 from idp.console.frame import asked_page, show
 from idp.console.section import Entry, Heading, Section, anywhere
+from idp.identities import accounts
 from idp.inputs.people import NewApiKey
-from idp.services import api_keys, principals
-from idp.services.context import Context
+from idp.services.kernel.context import Context
+from idp.services.people import api_keys
 from idp.web import forms
 
 section = Section(
@@ -19,7 +20,7 @@ section = Section(
 @section.page("")
 def index(ctx: Context) -> ResponseReturnValue:
     page = api_keys.list_keys(ctx, asked_page())
-    owners = principals.by_id(ctx, (key.owner_id for key in page.items))
+    owners = accounts.principals_by_id(ctx.uow, (key.owner_id for key in page.items))
     return show(ctx, "machines/keys.html", page=page, owners=owners)
 
 

@@ -15,8 +15,8 @@ from idp.console.frame import asked_page, show
 from idp.console.section import Entry, Heading, Section, Step, at_tenant
 from idp.core.errors import Invalid
 from idp.inputs.clients import ClientChanges, NewClient, NewClientSecret
-from idp.services import clients, token_previews
-from idp.services.context import Context
+from idp.services.kernel.context import Context
+from idp.services.oauth import clients, token_previews
 from idp.storage.paging import PageRequest
 from idp.web import forms
 

@@ -9,10 +9,11 @@ from idp.console.changes import commit, done, keeping_the_hour
 from idp.console.frame import focus, place, show
 from idp.console.section import Section
 from idp.core.errors import missing
-from idp.directory.models import GROUP, SERVICE_ACCOUNT, USER, Principal
+from idp.identities.models import GROUP, SERVICE_ACCOUNT, USER, Principal
 from idp.inputs.access import AssignmentChanges, RoleToGive
-from idp.services import assignments, principals, rosters
-from idp.services.context import Change, Context
+from idp.services.kernel.context import Change, Context
+from idp.services.rules import assignment_views, assignments, principals
+from idp.services.views import rosters
 from idp.web import forms
 
 section = Section("assignments", "/principals/<principal_id>/roles")
@@ -53,7 +54,7 @@ def create(principal_id: str) -> ResponseReturnValue:
 @section.page("/<assignment_id>")
 def edit(ctx: Context, principal_id: str, assignment_id: str) -> ResponseReturnValue:
     principal = principals.known(ctx, Principal, principal_id)
-    (view,) = assignments.describe(ctx, [_theirs(ctx, principal, assignment_id, Can.WRITE_ROLES)])
+    (view,) = assignment_views.describe(ctx, [_theirs(ctx, principal, assignment_id, Can.WRITE_ROLES)])
     return show(ctx, "assignments/edit.html", principal=principal, view=view)
 
 
@@ -74,7 +75,8 @@ def update(principal_id: str, assignment_id: str) -> ResponseReturnValue:
 def remove(principal_id: str, assignment_id: str) -> ResponseReturnValue:
     def take(ctx: Change) -> Principal:
         principal = principals.known(ctx, Principal, principal_id)
-        assignments.remove(ctx, [_theirs(ctx, principal, assignment_id, _permission(ctx, principal))])
+        permission = _permission(ctx, principal)
+        assignments.delete(ctx, _theirs(ctx, principal, assignment_id, permission).id, permission)
         return principal
 
     return _back_to(commit(take), "The role is taken away.")

@@ -18,8 +18,8 @@ from idp.core.text import camel_case
 from idp.events.models import AuditEvent
 from idp.events.types import Event
 from idp.inputs.exports import AuditExportQuery
-from idp.services import audit_log, exports
-from idp.services.context import Context
+from idp.services.governance import audit_log, exports
+from idp.services.kernel.context import Context
 
 section = Section("audit", "/audit", Entry("Audit log", "scroll-text", Heading.MANAGE, 10, anywhere(Can.READ_AUDIT)))
 

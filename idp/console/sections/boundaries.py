@@ -7,10 +7,10 @@ from flask.typing import ResponseReturnValue
 from idp.console.changes import commit, done
 from idp.console.section import Section
 from idp.console.sections.organizations import show_organization
-from idp.directory.boundaries import EVERY_CLASS, ORG_DATA, SIDES, USER_MANAGEMENT
+from idp.identities.boundaries import EVERY_CLASS, ORG_DATA, SIDES, USER_MANAGEMENT
 from idp.inputs.scopes import OrganizationChanges
-from idp.services import organizations
-from idp.services.context import Context
+from idp.services.access import organizations
+from idp.services.kernel.context import Context
 from idp.web import current, forms
 
 section = Section("boundaries", "/organizations/<organization_id>/boundaries", under="organizations")

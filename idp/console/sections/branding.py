@@ -11,8 +11,8 @@ from idp.console.frame import show
 from idp.console.section import Section, Tab, at_tenant
 from idp.core.errors import Invalid
 from idp.inputs.tenants import Settings
-from idp.services import settings
-from idp.services.context import Context
+from idp.services.kernel.context import Context
+from idp.services.tenancy import settings
 from idp.web import forms
 from idp.web.pages import readable_on
 

@@ -8,16 +8,19 @@ from flask import request, url_for
 from flask.typing import ResponseReturnValue
 
 from idp.access.permissions import Can
-from idp.connections.models import ACTIVE
 from idp.console import vendors
 from idp.console.changes import Question, commit, done
 from idp.console.frame import asked_page, focus_id, show
 from idp.console.section import Entry, Finding, Heading, Section, Step, anywhere
-from idp.directory.models import Group
+from idp.federation.models import ACTIVE
+from idp.identities.models import Group
 from idp.inputs.access import RoleToGive
 from idp.inputs.directories import DirectoryChanges, NewDirectory, NewDirectoryToken
-from idp.services import assignments, directories, directory_logs, groups, guards, oversight, rosters
-from idp.services.context import Change, Context
+from idp.services.kernel.context import Change, Context
+from idp.services.people import groups
+from idp.services.provisioning import directories, directory_logs
+from idp.services.rules import assignments, guards
+from idp.services.views import monitoring, rosters
 from idp.storage.paging import PageRequest
 from idp.web import forms
 from idp.web.pages import counted
@@ -38,7 +41,7 @@ def index(ctx: Context) -> ResponseReturnValue:
         page=page,
         rows=directories.describe(ctx, page.items),
         homes={each.id: ctx.place(each.home_id) for each in page.items},
-        failing={each.id for each in oversight.failing_directories(ctx, focus_id(ctx))},
+        failing={each.id for each in monitoring.failing_directories(ctx, focus_id(ctx))},
     )
 
 
@@ -71,14 +74,14 @@ def activate(directory_id: str) -> ResponseReturnValue:
 
 @section.page("/<directory_id>/groups")
 def pushed_groups(ctx: Context, directory_id: str) -> ResponseReturnValue:
-    page = oversight.list_groups(ctx, directories.get(ctx, directory_id), asked_page())
+    page = monitoring.list_groups(ctx, directories.get(ctx, directory_id), asked_page())
     roles = rosters.roles_of(ctx, page.items, Can.READ_GROUPS)
     return _show(ctx, "groups.html", directory_id, page=page, rows=groups.describe(ctx, page.items), roles=roles)
 
 
 @section.page("/<directory_id>/groups/<pushed_id>")
 def new_mapping(ctx: Context, directory_id: str, pushed_id: str) -> ResponseReturnValue:
-    group = oversight.group(ctx, directories.get(ctx, directory_id), pushed_id)
+    group = monitoring.group(ctx, directories.get(ctx, directory_id), pushed_id)
     return _show(ctx, "mapping.html", directory_id, group=group)
 
 
@@ -87,7 +90,7 @@ def map_group(directory_id: str, pushed_id: str) -> ResponseReturnValue:
     values = forms.read(RoleToGive)
 
     def give(ctx: Change) -> Group:
-        group = oversight.group(ctx, directories.get(ctx, directory_id), pushed_id)
+        group = monitoring.group(ctx, directories.get(ctx, directory_id), pushed_id)
         assignments.assign(ctx, Group, group.id, **values, permission=Can.WRITE_GROUPS)
         return group
 
@@ -157,7 +160,7 @@ def _steps(ctx: Context) -> Iterator[Step]:
 
 @section.findings
 def _findings(ctx: Context) -> Iterator[Finding]:
-    if failing := oversight.failing_directories(ctx, focus_id(ctx)):
+    if failing := monitoring.failing_directories(ctx, focus_id(ctx)):
         text = "The latest request was refused, so people who have left may still have access."
         if failing[1:]:
             yield Finding(f"{len(failing)} directories are failing", text, url_for("console.directories.index"), "bad")

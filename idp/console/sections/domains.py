@@ -7,8 +7,9 @@ from idp.console.frame import asked_page
 from idp.console.section import Section
 from idp.console.sections.organizations import show_organization
 from idp.inputs.scopes import NewDomain
-from idp.services import domains, lookup
-from idp.services.context import Context
+from idp.services.kernel.context import Context
+from idp.services.rules import lookup
+from idp.services.sso import domains
 from idp.web import current, forms
 
 section = Section("domains", "/organizations/<organization_id>/domains", under="organizations")

@@ -6,8 +6,9 @@ from idp.console.changes import Question, commit, done
 from idp.console.frame import asked_page, show
 from idp.console.section import Section, Tab
 from idp.inputs.people import Duplicate
-from idp.services import merging, rosters, users
-from idp.services.context import Context
+from idp.services.kernel.context import Context
+from idp.services.people import merging, users
+from idp.services.views import rosters
 from idp.web import forms
 
 section = Section(

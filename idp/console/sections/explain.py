@@ -11,12 +11,14 @@ from idp.console.frame import place, show
 from idp.console.section import Entry, Heading, Section, anywhere
 from idp.core.documents import parse_json
 from idp.core.errors import Unreadable
-from idp.directory.models import USER
-from idp.directory.places import Place
-from idp.services import lookup, previews, users
-from idp.services.context import Context
-from idp.services.decisions import evaluation
-from idp.services.decisions.questions import Question, Resource, Who
+from idp.identities.models import USER
+from idp.identities.places import Place
+from idp.services.access.decisions import evaluation
+from idp.services.access.decisions.questions import Question, Resource, Who
+from idp.services.kernel.context import Context
+from idp.services.people import users
+from idp.services.rules import lookup
+from idp.services.views import previews
 
 section = Section(
     "explain", "/explain", Entry("Explain", "route", Heading.ACCESS, 20, anywhere(Can.READ_DECISIONS), "Can they?")

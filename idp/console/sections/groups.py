@@ -7,8 +7,9 @@ from idp.console.changes import Question, commit, done
 from idp.console.frame import asked_page, focus_id, show
 from idp.console.section import Entry, Heading, Section, anywhere
 from idp.inputs.people import GroupChanges, NewGroup, NewGroupMember
-from idp.services import groups, rosters
-from idp.services.context import Context
+from idp.services.kernel.context import Context
+from idp.services.people import groups
+from idp.services.views import rosters
 from idp.web import forms
 
 section = Section("groups", "/groups", Entry("Groups", "users-round", Heading.PEOPLE, 20, anywhere(Can.READ_GROUPS)))

@@ -8,10 +8,10 @@ from idp.console.changes import commit, done, keeping_the_hour
 from idp.console.frame import asked_page, show
 from idp.console.section import Section, Tab, anywhere
 from idp.console.sections.user import read_primary_role
-from idp.directory import tree
+from idp.identities import tree
 from idp.inputs.people import InvitationChanges, NewInvitation
-from idp.services import invitations
-from idp.services.context import Change, Context
+from idp.services.kernel.context import Change, Context
+from idp.services.people import invitations
 from idp.web import forms
 
 section = Section("invitations", "/invitations", Tab("Invitations", 10, anywhere(Can.READ_INVITATIONS)), under="team")

@@ -9,8 +9,9 @@ from idp.console.frame import show
 from idp.console.section import Section, Tab, at_tenant
 from idp.core.errors import Invalid
 from idp.inputs.email_templates import EmailDraft, EmailText
-from idp.services import email_templates, letters
-from idp.services.context import Context
+from idp.services.kernel.context import Context
+from idp.services.rules import emails
+from idp.services.tenancy import email_templates
 from idp.web import forms
 
 section = Section("mail", "/settings/mail", Tab("Mail", 12, at_tenant(Can.READ_EMAIL_TEMPLATES)), under="settings")
@@ -24,7 +25,7 @@ def index(ctx: Context) -> ResponseReturnValue:
     except Invalid as refusal:
         g.setdefault("refusal", refusal)
     sender = ctx.runtime.config.mail_from
-    return show(ctx, "mail/index.html", view=view, preview=preview, names=list(letters.LETTERS), sender=sender)
+    return show(ctx, "mail/index.html", view=view, preview=preview, names=list(emails.BUILT_IN), sender=sender)
 
 
 @section.action("", form=index, sensitive=True)
@@ -42,4 +43,4 @@ def reset() -> ResponseReturnValue:
 
 
 def _name() -> str:
-    return request.args.get("name", letters.INVITATION.name)
+    return request.args.get("name", emails.INVITATION.name)

@@ -8,8 +8,10 @@ from idp.console.frame import asked_page
 from idp.console.section import Section
 from idp.console.sections.organizations import show_organization
 from idp.inputs.scopes import NewMember
-from idp.services import lookup, memberships, rosters
-from idp.services.context import Context
+from idp.services.kernel.context import Context
+from idp.services.people import memberships
+from idp.services.rules import lookup
+from idp.services.views import rosters
 from idp.web import forms
 
 section = Section("members", "/organizations/<organization_id>/members", under="organizations")

@@ -9,10 +9,11 @@ from idp.access.permissions import Can
 from idp.console.changes import Question, commit, done
 from idp.console.frame import FOCUS, asked_page, focus, show
 from idp.console.section import Entry, Heading, Section
-from idp.directory.boundaries import PRESETS
+from idp.identities.boundaries import PRESETS
 from idp.inputs.scopes import NewOrganization, OrganizationChanges
-from idp.services import organizations, outline
-from idp.services.context import Context
+from idp.services.access import organizations
+from idp.services.kernel.context import Context
+from idp.services.views import outline
 from idp.web import forms
 
 

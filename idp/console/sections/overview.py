@@ -8,8 +8,9 @@ from flask.typing import ResponseReturnValue
 from idp.console import admission, chart
 from idp.console.frame import FOCUS, focus, place, show
 from idp.console.section import Entry, Heading, Section, open_to
-from idp.services import analytics, lookup
-from idp.services.context import Context
+from idp.services.kernel.context import Context
+from idp.services.rules import lookup
+from idp.services.views import analytics
 
 section = Section("overview", "", Entry("Overview", "house", Heading.TOP, 0, admission.has_business))
 

@@ -7,8 +7,8 @@ from idp.console.changes import Question, commit, done
 from idp.console.frame import asked_page, show
 from idp.console.section import Section, Tab, anywhere
 from idp.inputs.access import NewPermission, PermissionChanges
-from idp.services import permissions
-from idp.services.context import Context
+from idp.services.access import permissions
+from idp.services.kernel.context import Context
 from idp.web import forms
 
 section = Section(

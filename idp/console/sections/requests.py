@@ -10,9 +10,10 @@ from idp.console.changes import commit, done
 from idp.console.frame import asked_page, show
 from idp.console.section import Entry, Finding, Heading, Section, anywhere
 from idp.inputs.governance import Approval, Rejection
-from idp.services import access_requests, previews
-from idp.services.access_requests import PENDING, STATUSES
-from idp.services.context import Context
+from idp.services.governance import access_requests
+from idp.services.governance.access_requests import PENDING, STATUSES
+from idp.services.kernel.context import Context
+from idp.services.views import previews
 from idp.storage.paging import PageRequest
 from idp.web import forms
 from idp.web.pages import counted

@@ -7,8 +7,9 @@ from idp.console.changes import Question, commit, done
 from idp.console.frame import asked_page, focus_id, show
 from idp.console.section import Section, Tab, anywhere
 from idp.inputs.scopes import NewScope, ScopeChanges
-from idp.services import outline, resources
-from idp.services.context import Context
+from idp.services.access import resources
+from idp.services.kernel.context import Context
+from idp.services.views import outline
 from idp.web import forms
 
 section = Section("resources", "/resources", Tab("Resources", 10, anywhere(Can.READ_SCOPES)), under="organizations")

@@ -12,9 +12,10 @@ from idp.console.frame import asked_page, focus_id, place_in_list, show
 from idp.console.section import Entry, Finding, Heading, Section, anywhere
 from idp.core.errors import Invalid
 from idp.inputs.governance import NewAccessReview, ReviewDecisions
-from idp.services import access_reviews, exports, oversight
-from idp.services.context import Context
-from idp.services.review_outcomes import DECISIONS, KEEP
+from idp.services.governance import access_reviews, exports
+from idp.services.governance.review_outcomes import DECISIONS, KEEP
+from idp.services.kernel.context import Context
+from idp.services.views import monitoring
 from idp.web import forms
 from idp.web.pages import counted
 
@@ -88,6 +89,6 @@ def export(ctx: Context, review_id: str) -> ResponseReturnValue:
 
 @section.findings
 def _findings(ctx: Context) -> Iterator[Finding]:
-    if overdue := oversight.overdue_reviews(ctx, focus_id(ctx)):
+    if overdue := monitoring.overdue_reviews(ctx, focus_id(ctx)):
         title = f"{counted(len(overdue), 'review is', 'reviews are')} overdue"
         yield Finding(title, "Nothing is revoked until a review is completed.", url_for("console.reviews.index"))

@@ -8,8 +8,8 @@ from idp.access.permissions import Can
 from idp.console import permission_tree
 from idp.console.frame import asked_page, focus_id, show
 from idp.console.section import Section, Tab, anywhere
-from idp.services import roles
-from idp.services.context import Context
+from idp.services.access import roles
+from idp.services.kernel.context import Context
 
 section = Section("role_matrix", "/matrix", Tab("Matrix", 10, anywhere(Can.READ_ROLES)), under="roles")
 

@@ -10,11 +10,11 @@ from idp.console import permission_tree
 from idp.console.changes import Question, commit, done
 from idp.console.frame import asked_page, focus_id, show
 from idp.console.section import Entry, Heading, Section, anywhere
-from idp.directory import tree
+from idp.identities import tree
 from idp.inputs.access import NewRole, RoleChanges
 from idp.inputs.base import Input
-from idp.services import effective_access, roles
-from idp.services.context import Context
+from idp.services.access import effective_access, roles
+from idp.services.kernel.context import Context
 from idp.web import current, forms
 
 section = Section("roles", "/roles", Entry("Roles", "shield-check", Heading.ACCESS, 10, anywhere(Can.READ_ROLES)))

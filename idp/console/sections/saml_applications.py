@@ -12,11 +12,11 @@ from idp.console.frame import asked_page, show
 from idp.console.section import Section, Tab, at_tenant
 from idp.core.errors import Invalid
 from idp.inputs.saml_applications import NewSamlApplication, SamlApplicationChanges
-from idp.services import saml_applications, saml_keys
-from idp.services.context import Context
+from idp.services.kernel.context import Context
+from idp.services.saml_idp import saml_applications, saml_keys
 from idp.web import forms
 from saml import certificates, metadata
-from saml.provider import administration
+from saml.idp import administration
 
 section = Section(
     "saml_applications", "/saml-applications", Tab("SAML", 10, at_tenant(Can.READ_CLIENTS)), under="applications"

@@ -10,13 +10,13 @@ from idp.access.permissions import Can
 from idp.console.changes import Question, Unconfirmed, done
 from idp.console.frame import show
 from idp.console.section import Finding, Section, Tab, at_tenant
-from idp.services import saml_keys
-from idp.services.context import Context
-from idp.services.impact import Impact
+from idp.services.kernel.context import Context
+from idp.services.kernel.impact import Impact
+from idp.services.saml_idp import saml_keys
 from idp.web import current
 from saml import certificates
-from saml.provider import keys
-from saml.provider.addresses import Addresses
+from saml.idp import keys
+from saml.idp.addresses import Addresses
 
 section = Section(
     "saml_keys", "/saml-certificates", Tab("SAML certificates", 20, at_tenant(Can.READ_CLIENTS)), under="applications"

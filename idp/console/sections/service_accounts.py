@@ -7,8 +7,9 @@ from idp.console.changes import Question, commit, done
 from idp.console.frame import asked_page, show
 from idp.console.section import Section, Tab, anywhere
 from idp.inputs.people import NewServiceAccount, ServiceAccountChanges
-from idp.services import rosters, service_accounts
-from idp.services.context import Context
+from idp.services.kernel.context import Context
+from idp.services.people import service_accounts
+from idp.services.views import rosters
 from idp.web import forms
 
 section = Section(

@@ -8,8 +8,8 @@ from idp.console.changes import commit, done
 from idp.console.frame import show
 from idp.console.section import Entry, Heading, Section, at_tenant
 from idp.inputs.tenants import Settings
-from idp.services import settings
-from idp.services.context import Context
+from idp.services.kernel.context import Context
+from idp.services.tenancy import settings
 from idp.tenants.settings import DAY
 from idp.web import forms
 from idp.web.pages import counted

@@ -11,8 +11,9 @@ from idp.console.frame import asked_page, focus, show
 from idp.console.section import Section, Tab, anywhere
 from idp.inputs.fields import Reference, whole_number
 from idp.inputs.setup_links import NewSetupLink
-from idp.services import lookup, setup_links
-from idp.services.context import Change, Context
+from idp.services.kernel.context import Change, Context
+from idp.services.rules import lookup
+from idp.services.tenancy import setup_links
 from idp.web import forms
 
 section = Section(

@@ -9,14 +9,16 @@ from flask.typing import ResponseReturnValue
 
 from idp import sso_protocols
 from idp.access.permissions import Can
-from idp.connections.sso import ACTIVE, Connection
 from idp.console import vendors
 from idp.console.changes import Question, commit, done
 from idp.console.frame import asked_page, focus_id, show
 from idp.console.section import Entry, Finding, Heading, Section, Step, anywhere
+from idp.federation.sso import ACTIVE, Connection
 from idp.inputs.connections import ConnectionChanges, NewConnection
-from idp.services import connection_log, connections, domains, guards, oversight, sso_tests
-from idp.services.context import Context
+from idp.services.kernel.context import Context
+from idp.services.rules import guards
+from idp.services.sso import connection_log, connections, domains, sso_tests
+from idp.services.views import monitoring
 from idp.storage.paging import PageRequest
 from idp.web import current, forms
 from saml import certificates
@@ -130,13 +132,13 @@ def delete(connection_id: str) -> ResponseReturnValue:
 def _steps(ctx: Context) -> Iterator[Step]:
     if ctx.authority.allows_somewhere(Can.WRITE_SETTINGS) and not ctx.tenant.is_platform:
         text = "People sign in with their company's own provider. A customer can set it up from a link."
-        is_done = bool(oversight.live_connections(ctx, focus_id(ctx)))
+        is_done = bool(monitoring.live_connections(ctx, focus_id(ctx)))
         yield Step(40, "Connect SSO", text, url_for("console.sso.index"), is_done)
 
 
 @section.findings
 def _findings(ctx: Context) -> Iterator[Finding]:
-    ends = ((_first_expiry(each), each) for each in oversight.live_connections(ctx, focus_id(ctx)))
+    ends = ((_first_expiry(each), each) for each in monitoring.live_connections(ctx, focus_id(ctx)))
     due = sorted(((end, each) for end, each in ends if end and end <= ctx.now + _NOTICE), key=lambda pair: pair[0])
     if due:
         (end, first), url = due[0], url_for("console.sso.index")

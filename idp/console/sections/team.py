@@ -9,10 +9,11 @@ from idp.access.permissions import Can
 from idp.console.changes import commit, done
 from idp.console.frame import asked_page, focus_id, place, show
 from idp.console.section import Entry, Finding, Heading, Section, Step, anywhere
-from idp.directory.models import User
+from idp.identities.models import User
 from idp.inputs.people import NewUser
-from idp.services import analytics, findings, profiles, rosters, users
-from idp.services.context import Context
+from idp.services.kernel.context import Context
+from idp.services.people import profiles, users
+from idp.services.views import analytics, findings, rosters
 from idp.storage.paging import Page, PageRequest
 from idp.web import forms
 from idp.web.pages import counted
@@ -38,7 +39,7 @@ def index(ctx: Context) -> ResponseReturnValue:
             for id, theirs in groups.items()
         },
         homes=rosters.homes_of(ctx, page.items),
-        sources=rosters.sources_of(ctx, list(groups)),
+        sources=rosters.sources_of(ctx, page.items),
     )
 
 

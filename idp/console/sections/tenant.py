@@ -8,8 +8,8 @@ from idp.console.frame import show
 from idp.console.section import Section, Tab
 from idp.core.errors import Invalid
 from idp.inputs.tenants import TenantChanges
-from idp.services import tenants
-from idp.services.context import Context
+from idp.services.kernel.context import Context
+from idp.services.tenancy import tenants
 from idp.tenants.registry import PLATFORM
 from idp.web import current, forms
 

@@ -7,8 +7,8 @@ from idp.console.changes import commit, done
 from idp.console.frame import asked_page, show
 from idp.console.section import Section, Tab, at_tenant
 from idp.inputs.scopes import NewDomain
-from idp.services import domains
-from idp.services.context import Context
+from idp.services.kernel.context import Context
+from idp.services.sso import domains
 from idp.web import current, forms
 
 section = Section(

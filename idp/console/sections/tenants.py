@@ -10,8 +10,9 @@ from idp.console.frame import asked_page, show
 from idp.console.section import Entry, Heading, Section, Step
 from idp.core.errors import missing
 from idp.inputs.tenants import NewTenant
-from idp.services import analytics, tenants
-from idp.services.context import Context
+from idp.services.kernel.context import Context
+from idp.services.tenancy import tenants
+from idp.services.views import analytics
 from idp.tenants import keys
 from idp.web import current, forms
 

@@ -9,22 +9,14 @@ from idp.console.changes import commit, done
 from idp.console.frame import asked_page, show
 from idp.console.section import Section
 from idp.core import limits
-from idp.directory.models import User
+from idp.identities.models import User
 from idp.inputs.access import NewGrant
 from idp.inputs.people import PrimaryRoleFields
-from idp.services import (
-    audit_log,
-    grants,
-    lookup,
-    previews,
-    primary_roles,
-    principals,
-    profiles,
-    rosters,
-    sign_outs,
-    users,
-)
-from idp.services.context import Change, Context
+from idp.services.governance import audit_log
+from idp.services.kernel.context import Change, Context
+from idp.services.people import grants, primary_roles, profiles, users
+from idp.services.rules import lookup, principals, sign_outs
+from idp.services.views import previews, rosters
 from idp.storage.paging import PageRequest
 from idp.web import current, forms
 
@@ -58,7 +50,7 @@ def detail(ctx: Context, user_id: str) -> ResponseReturnValue:
         roles=rosters.roles_of(ctx, [user, *groups], Can.READ_USERS),
         grants=grants.describe(ctx, grants.list_grants(ctx, user.id, PageRequest(limits.PAGE)).items),
         organizations=[each for each in places if each.is_organization and ctx.authority.allows(Can.READ_USERS, each)],
-        sources=rosters.sources_of(ctx, [user.id])[user.id],
+        sources=rosters.sources_of(ctx, [user])[user.id],
     )
 
 

@@ -10,8 +10,9 @@ from idp.console.sections.user import show_user
 from idp.core import limits
 from idp.inputs.account import ChosenPassword
 from idp.inputs.people import UserChanges
-from idp.services import user_passkeys, users
-from idp.services.context import Context
+from idp.services.kernel.context import Context
+from idp.services.login import user_passkeys
+from idp.services.people import users
 from idp.storage.paging import PageRequest
 from idp.web import forms
 

@@ -9,8 +9,8 @@ from idp.console.frame import asked_page, show
 from idp.console.section import Entry, Heading, Section, anywhere
 from idp.events.types import Event
 from idp.inputs.webhooks import NewWebhook, WebhookChanges
-from idp.services import webhooks
-from idp.services.context import Context
+from idp.services.governance import webhooks
+from idp.services.kernel.context import Context
 from idp.web import forms
 from idp.webhooks.deliveries import STATUSES
 

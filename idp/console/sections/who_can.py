@@ -7,12 +7,14 @@ from idp.access.permissions import Can
 from idp.console.frame import asked_page, show
 from idp.console.section import Section, Tab, anywhere
 from idp.console.sections.explain import asked_place
-from idp.directory.models import SERVICE_ACCOUNT, USER
-from idp.services import previews, principals
-from idp.services.context import Context
-from idp.services.decisions import evaluation, searches
-from idp.services.decisions.evaluation import Verdict
-from idp.services.decisions.questions import Question
+from idp.identities import accounts
+from idp.identities.models import SERVICE_ACCOUNT, USER
+from idp.services.access.decisions import evaluation, searches
+from idp.services.access.decisions.evaluation import Verdict
+from idp.services.access.decisions.questions import Question
+from idp.services.kernel.context import Context
+from idp.services.rules import principals
+from idp.services.views import previews
 from idp.storage.paging import Page, read_cursor, write_cursor
 
 section = Section("who_can", "/explain/who", Tab("Who can?", 10, anywhere(Can.READ_DECISIONS)), under="explain")
@@ -30,7 +32,7 @@ def index(ctx: Context) -> ResponseReturnValue:
     window = searches.Window(asked.limit, read_cursor(asked.cursor) if asked.cursor else "")
     found = searches.subjects(ctx, kind, what, resource, window)
     verdicts = evaluation.evaluate_each(ctx, [Question(who, what, resource, explain=True) for who in found.items])
-    loaded = principals.by_id(ctx, (who.id for who in found.items))
+    loaded = accounts.principals_by_id(ctx.uow, (who.id for who in found.items))
     rows = [
         (loaded[who.id] if principals.is_readable(ctx, loaded[who.id], _READ[kind]) else None, verdict.explanation)
         for who, verdict in zip(found.items, verdicts, strict=True)

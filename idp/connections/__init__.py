@@ -1,1 +1,0 @@
-"""Customers' directories, and the links between their users and our accounts. Knows no protocol."""

@@ -1,0 +1,87 @@
+"""What a protocol's adapter makes of a provider's message: who it says this is, or why it is refused."""
+
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any
+
+from idp.core.errors import Refusal
+from idp.core.text import is_address
+
+LONGEST_SUBJECT = 512
+_LONGEST_NAME = 200
+
+
+class Rejected(Refusal):
+    """Has two voices. The person learns nothing of the cause, and the admin's log gets all of it."""
+
+    status, default_code = 400, "sso_refused"
+
+    def __init__(
+        self, cause: str, explanation: str, expected: object = None, received: object = None, *, advice: str = ""
+    ) -> None:
+        super().__init__(advice or "Single sign-on didn't work. Try again, or give your admin the reference below.")
+        self.cause, self.explanation, self.expected, self.received = cause, explanation, expected, received
+        if cause == "too_large":
+            self.status = 413
+
+
+@dataclass(frozen=True)
+class Identity:
+    """Who a provider says that someone is. It can say anything."""
+
+    subject: str
+    email: str | None = None
+    #: The provider says that it hasn't verified the address.
+    email_self_asserted: bool = False
+    name: str | None = None
+    given_name: str | None = None
+    family_name: str | None = None
+    groups: list[str] = field(default_factory=list)
+    #: The provider says that the person has more groups than it will send.
+    groups_withheld: bool = False
+    used_mfa: bool = False
+    #: When the provider last checked the person, in seconds since 1970. Its own session may be weeks old.
+    checked_at: float | None = None
+
+    #: How the provider will name the person and the session at logout, and what else a logout needs.
+    session_name: str = ""
+    session_id: str | None = None
+    session_details: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    expected: str | None
+    received: str | None
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A provider's answer, whose signature and terms the adapter has checked."""
+
+    id: str
+    usable_until: datetime
+    #: Our request that it answers. None if the provider began the sign-in.
+    request_id: str | None
+    identity: Identity
+    #: For the report of a test.
+    checks: list[Check]
+
+
+def first_mailbox(values: Iterable[str]) -> str | None:
+    """An Entra guest's name looks like an address, but no mail arrives there."""
+    found = (each for each in values if is_address(each) and "#ext#" not in each.lower())
+    return next((unicodedata.normalize("NFC", each) for each in found), None)
+
+
+def as_name(value: str) -> str | None:
+    words = unicodedata.normalize("NFC", value).split()
+    return "".join(each for each in " ".join(words) if unicodedata.category(each) != "Cc")[:_LONGEST_NAME] or None
+
+
+def check_subject_length(subject: str) -> None:
+    if len(subject) > LONGEST_SUBJECT:
+        raise Rejected("no_subject", "The subject is too long.", f"at most {LONGEST_SUBJECT} characters", subject)

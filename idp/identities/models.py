@@ -1,0 +1,203 @@
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import ForeignKeyConstraint, Index, UniqueConstraint, text
+from sqlalchemy.orm import Mapped, column_property, mapped_column
+
+from idp.storage.base import ID, Entity, Id, IdKey, TenantOwned, refers
+from idp.tenants.models import TenantRow  # noqa: F401 - mapping a subclass needs the table that every row refers to
+
+USER, GROUP, SERVICE_ACCOUNT = "user", "group", "service_account"
+LOCAL, DIRECTORY, CONNECTION = "local", "directory", "connection"
+
+
+def _unique_where(name: str, condition: str, *columns: str) -> Index:
+    where = text(condition)
+    return Index(name, "tenant_id", *columns, unique=True, sqlite_where=where, postgresql_where=where)
+
+
+class Scope(Entity):
+    """A node of the tenant's tree. The root has the tenant's id, and an organization's key is its slug."""
+
+    __tablename__ = "scopes"
+    __table_args__ = (
+        refers("parent_id", "scopes"),
+        UniqueConstraint("tenant_id", "parent_id", "type", "key"),
+        _unique_where("uq_scopes_organization_slug", "type = 'organization'", "key"),
+        Index(None, "tenant_id", "type", "key"),
+        Index(None, "tenant_id", "type", "id"),
+    )
+
+    parent_id: Mapped[Id | None]
+    type: Mapped[str]
+    key: Mapped[str]
+    name: Mapped[str]
+    shared: Mapped[bool] = mapped_column(default=False)
+    updated_at: Mapped[datetime]
+
+    # Organizations only
+    preset: Mapped[str | None]
+    policy: Mapped[dict[str, Any] | None]
+    policy_locked: Mapped[bool] = mapped_column(default=False)
+    archived: Mapped[bool] = mapped_column(default=False)
+
+
+class Principal(Entity):
+    """Whoever can be given a role."""
+
+    __tablename__ = "principals"
+    __table_args__: Any = (refers("home_id", "scopes"), Index(None, "tenant_id", "home_id", "kind"))
+    __mapper_args__ = {"polymorphic_on": "kind"}
+
+    kind: Mapped[str]
+    name: Mapped[str]
+    #: The organization that manages it, else the tenant's root.
+    home_id: Mapped[Id]
+    active: Mapped[bool] = mapped_column(default=True)
+    updated_at: Mapped[datetime]
+
+    @property
+    def label(self) -> str:
+        return self.name
+
+    @property
+    def organization_id(self) -> str | None:
+        return None if self.home_id == self.tenant_id else self.home_id
+
+
+def _extends_principal() -> ForeignKeyConstraint:
+    return refers("id", "principals")
+
+
+class User(Principal):
+    __tablename__ = "users"
+    __table_args__ = (
+        _extends_principal(),
+        _unique_where("uq_users_claimed_address", "email_verified", "email_key"),
+        Index(None, "tenant_id", "email_key"),
+        UniqueConstraint("tenant_id", "external_id"),
+    )
+    __mapper_args__ = {"polymorphic_identity": USER}
+
+    tenant_id: Mapped[str] = column_property(mapped_column(ID, primary_key=True), Principal.tenant_id)
+    id: Mapped[str] = column_property(mapped_column(ID, primary_key=True), Principal.id)
+    email: Mapped[str | None]
+    email_key: Mapped[str | None]
+    #: True when this account has claimed the address, as at most one in a tenant can.
+    email_verified: Mapped[bool] = mapped_column(default=False)
+    given_name: Mapped[str | None]
+    family_name: Mapped[str | None]
+    #: Set by a tenant's admin. A directory's own external id is kept with the directory.
+    external_id: Mapped[str | None]
+    #: Sign-ins carry this number, so advancing it ends even those that are still under way.
+    credential_epoch: Mapped[int] = mapped_column(default=0)
+    last_login_at: Mapped[datetime | None]
+
+    @property
+    def label(self) -> str:
+        return self.email or self.name
+
+
+class SelfAssertedAddress(TenantOwned):
+    """The account was made with an address that its provider hadn't verified, so anyone may have typed it.
+
+    Nobody else meets the account by that address, and verifying its domain doesn't claim it. It outlives the link.
+    """
+
+    __tablename__ = "self_asserted_addresses"
+    __table_args__ = (refers("user_id", "users"),)
+
+    user_id: Mapped[IdKey]
+    #: The row is void once the account has another address.
+    email_key: Mapped[str]
+
+
+class Group(Principal):
+    __tablename__ = "groups"
+    __table_args__ = (_extends_principal(), Index(None, "tenant_id", "source_id", "name_key"))
+    __mapper_args__ = {"polymorphic_identity": GROUP}
+
+    tenant_id: Mapped[str] = column_property(mapped_column(ID, primary_key=True), Principal.tenant_id)
+    id: Mapped[str] = column_property(mapped_column(ID, primary_key=True), Principal.id)
+    #: Who says what the members are: admins here, a directory, or an SSO connection.
+    source: Mapped[str]
+    #: The directory or connection, else the home. Names are unique within it.
+    source_id: Mapped[Id]
+    name_key: Mapped[str]
+    external_id: Mapped[str | None]
+
+    @property
+    def directory_id(self) -> str | None:
+        return self.source_id if self.source == DIRECTORY else None
+
+    @property
+    def connection_id(self) -> str | None:
+        return self.source_id if self.source == CONNECTION else None
+
+
+class ServiceAccount(Principal):
+    __mapper_args__ = {"polymorphic_identity": SERVICE_ACCOUNT}
+
+
+class ExternalIdentity(TenantOwned):
+    """Ties an account to the person whom a directory or an SSO connection knows. A merge moves it."""
+
+    __abstract__ = True
+
+    #: The directory or the connection.
+    source_id: Mapped[Id]
+    user_id: Mapped[Id]
+
+
+class GroupMember(TenantOwned):
+    __tablename__ = "group_members"
+    __table_args__ = (
+        refers("group_id", "groups"),
+        refers("user_id", "users"),
+        Index(None, "tenant_id", "user_id", "group_id"),
+    )
+
+    group_id: Mapped[IdKey]
+    user_id: Mapped[IdKey]
+    #: From then on the member is still listed, but has none of the group's roles.
+    expires_at: Mapped[datetime | None]
+
+
+class Membership(TenantOwned):
+    """A user's place in an organization. There is a row for their home, too."""
+
+    __tablename__ = "memberships"
+    __table_args__ = (
+        refers("organization_id", "scopes"),
+        refers("user_id", "users"),
+        Index(None, "tenant_id", "user_id", "organization_id"),
+    )
+
+    organization_id: Mapped[IdKey]
+    user_id: Mapped[IdKey]
+    created_at: Mapped[datetime]
+
+
+class Domain(Entity):
+    """A mail domain that an organization says is its own. Any may say so; only one can verify it."""
+
+    __tablename__ = "domains"
+    __table_args__ = (
+        refers("organization_id", "scopes"),
+        UniqueConstraint("tenant_id", "organization_id", "name"),
+        _unique_where("uq_domains_verified_name", "verified_at IS NOT NULL", "name"),
+    )
+
+    organization_id: Mapped[Id]
+    name: Mapped[str]
+    #: Published in DNS, so it is no secret.
+    challenge: Mapped[str]
+    verified_at: Mapped[datetime | None]
+
+    @property
+    def verified(self) -> bool:
+        return self.verified_at is not None
+
+    @property
+    def record_name(self) -> str:
+        return f"_rolecall.{self.name}"

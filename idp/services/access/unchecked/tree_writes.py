@@ -1,0 +1,86 @@
+"""Moves and deletes branches of the scope tree, with all that they take along."""
+
+from sqlalchemy import Select, select
+
+from idp.access import holders
+from idp.access.models import Assignment, DefaultRole, Grant, PrimaryRole, Role
+from idp.core.errors import Invalid
+from idp.identities import tree
+from idp.identities.models import Group, GroupMember, Membership, Principal, Scope
+from idp.identities.places import Place
+from idp.services.access import structure
+from idp.services.kernel.context import Change
+from idp.services.kernel.edits import Edit
+from idp.services.rules.unchecked import assignment_writes, removals
+from idp.storage.expressions import among
+
+
+def watch_around(ctx: Change, *places: Place, including_tenant: bool = False) -> None:
+    """Watches whoever holds something above or below these places, there and at what is shared with them."""
+    above = {each.id for place in places for each in place.lineage}
+    below = tree.subtree_ids(ctx.uow, places[0].id)
+    compared = [places[0].id, *tree.shared_by(ctx.uow, above)]
+    if places[0].is_resource and ctx.uow.exists(Scope, among(Scope.id, below), Scope.shared):
+        # What is shared is reached from every organization under its owner, and what lies under it is not.
+        compared += below
+        below += tree.subtree_ids(ctx.uow, *(place.owner.id for place in places), organizations_only=True)
+    affected = holders.at_scopes(ctx.uow, {*above, *below} - (set() if including_tenant else {ctx.tenant.id}))
+    ctx.may_lose(affected, compared)
+
+
+def move(ctx: Change, row: Scope, parent: Place, changes: Edit) -> None:
+    place = ctx.place(row.id)
+    if parent.id == row.parent_id:
+        return
+    if place.contains(parent):
+        raise Invalid("It can't be moved under itself.", code="cycle", field="parentId")
+    inside = tree.subtree_ids(ctx.uow, place.id)
+    deepest = max(len(each.ancestors) for each in tree.load(ctx.uow, inside).values())
+    structure.check_can_hold(ctx, parent, place.type, height=deepest - len(place.ancestors) + 1)
+    structure.check_key_free(ctx, parent.id, row.type, row.key)
+
+    watch_around(ctx, place, parent, including_tenant=place.under_archive or parent.under_archive)
+    if place.is_resource:
+        revoke_paths(ctx, place)
+    left_behind = {each.id for each in place.ancestors if each.is_organization} - {each.id for each in parent.lineage}
+    their_people = select(Principal.id).where(among(Principal.home_id, left_behind))
+    if place.is_resource and left_behind:
+        # Their guests were let in to them, not to the resource's new owner.
+        members = select(Membership.user_id)
+        guests = members.where(among(Membership.organization_id, left_behind)).except_(
+            members.where(Membership.organization_id == parent.owner.id)
+        )
+        their_people = select(Principal.id).where(among(Principal.home_id, left_behind) | Principal.id.in_(guests))
+    _cut_ties(ctx, inside, left_behind, their_people)
+    changes.note("parent_id", row.parent_id, parent.id)
+    row.parent_id = parent.id
+
+
+def revoke_paths(ctx: Change, resource: Place) -> None:
+    """Tokens name a resource by its path, and once that changes the old one may become another's."""
+    ctx.revoke("sub", holders.at_scopes(ctx.uow, tree.subtree_ids(ctx.uow, resource.id)))
+
+
+def erase(ctx: Change, place: Place) -> None:
+    """Everything under the scope goes too."""
+    inside = tree.subtree_ids(ctx.uow, place.id)
+    ctx.may_lose(holders.at_scopes(ctx.uow, inside))
+    assignment_writes.remove(ctx, ctx.uow.find_all(Assignment, among(Assignment.scope_id, inside)))
+    removals.end_grants(ctx, among(Grant.scope_id, inside))
+    ctx.uow.delete(Scope, Scope.id == place.id)
+
+
+def _cut_ties(ctx: Change, inside: list[str], former_ancestors: set[str], their_people: Select[str]) -> None:
+    """Ends what the branch's former ancestors had in it: their roles, their groups and their people."""
+    uow = ctx.uow
+    their_roles = select(Role.id).where(among(Role.owner_id, former_ancestors))
+    tied = Assignment.role_id.in_(their_roles) | Assignment.principal_id.in_(their_people)
+    assignment_writes.remove(ctx, uow.find_all(Assignment, among(Assignment.scope_id, inside), tied))
+
+    groups_inside = select(Group.id).where(among(Group.home_id, inside))
+    people_inside = select(Principal.id).where(among(Principal.home_id, inside))
+    removals.end_grants(ctx, among(Grant.scope_id, inside), Grant.user_id.in_(their_people))
+    removals.end_group_memberships(ctx, GroupMember.group_id.in_(groups_inside), GroupMember.user_id.in_(their_people))
+    removals.end_memberships(ctx, among(Membership.organization_id, inside), Membership.user_id.in_(their_people))
+    uow.delete(DefaultRole, among(DefaultRole.organization_id, inside), DefaultRole.role_id.in_(their_roles))
+    uow.delete(PrimaryRole, PrimaryRole.user_id.in_(people_inside), PrimaryRole.role_id.in_(their_roles))

@@ -1,0 +1,108 @@
+"""Accepting an invitation. Opening its link proves the address; the inviter's authority gives the role."""
+
+from dataclasses import dataclass
+
+from idp.access.models import Invitation
+from idp.access.subjects import Limits
+from idp.authn import passwords
+from idp.authn.links import dead_link
+from idp.authn.passwords import NewPassword
+from idp.core import secrets
+from idp.core.errors import Conflict, Invalid, Refusal
+from idp.events.audit import Party
+from idp.events.types import Event
+from idp.identities import accounts
+from idp.identities.models import User
+from idp.identities.places import Place
+from idp.services.kernel.callers import Caller, party_of
+from idp.services.kernel.context import Change, Context
+from idp.services.login.evidence import Progress
+from idp.services.login.unchecked import sign_in_steps
+from idp.services.people import invitations
+from idp.services.people.unchecked import invitation_writes, lifecycle, primary_role_writes
+from idp.services.people.unchecked.primary_role_writes import Plan
+from idp.services.rules import guards, sso_routing
+from idp.services.rules.unchecked import assignment_writes
+
+
+@dataclass(frozen=True)
+class Offer:
+    invitation: Invitation
+    home: Place
+    #: The account that will join, or None if one is to be made.
+    user: User | None
+    #: The new account will sign in by enforced SSO, and so gets no password.
+    by_sso: bool
+
+
+def find(ctx: Context, secret: str) -> Offer:
+    invitation = ctx.uow.find(Invitation, Invitation.link_digest == secrets.digest(secret))
+    if invitation is None or invitations.status_of(ctx, invitation) != "pending":
+        raise dead_link()
+    # An account that merely carries the address may be someone else's, unless it is the one that is signed in.
+    signed_in = ctx.uow.find(User, User.id == ctx.caller.id, User.email_key == invitation.email_key)
+    home, confined_to = ctx.place(invitation.home_id), ctx.caller.limits.confined_to
+    if confined_to and all(place.id != confined_to for place in home.lineage):
+        signed_in = None  # any provider can sign a browser in to an account of its own making
+    user = accounts.claimant(ctx.uow, invitation.email) or signed_in
+    return Offer(
+        invitation, home, user, not user and sso_routing.closes_password_for_new(ctx, home.id, invitation.email)
+    )
+
+
+def accept(ctx: Change, secret: str, name: str, password: NewPassword | None) -> tuple[User, Progress | None]:
+    """Someone who has just chosen a password is signed in with it."""
+    offer = find(ctx, secret)
+    invitation, home, user = offer.invitation, offer.home, offer.user
+    if user and not user.active:
+        raise Conflict("The account with this address is disabled. Ask its admin.", code="disabled")
+    plan = _still_allowed(ctx, offer)
+    if user is None:
+        user = lifecycle.create_user(ctx, home, invitation.email, name, vouched=True)
+        if not offer.by_sso:
+            _store_password(ctx, user, password)
+        primary_role_writes.write_out(ctx, user, plan)
+    else:
+        _add_existing(ctx, user, home, plan)
+    invitation.accepted_at = ctx.now
+    after = {"userId": user.id, "invitedBy": invitation.inviter["party"]["name"]}
+    ctx.record(
+        Event.INVITATION_ACCEPTED, invitation_writes.party(invitation), at=home.id, after=after, actor=party_of(user)
+    )
+    return user, None if offer.user or offer.by_sso else sign_in_steps.with_new_password(ctx, user)
+
+
+def _store_password(ctx: Change, user: User, password: NewPassword | None) -> None:
+    if password is None:
+        raise Invalid("Choose a password.", field="password")
+    passwords.check_policy(password, ctx.tenant)
+    passwords.store(ctx.uow, user.id, password)
+
+
+def _still_allowed(ctx: Context, offer: Offer) -> Plan:
+    """The guards run again, for the real receiver: the inviter may have left, or may have invited an outsider."""
+    stored = offer.invitation.inviter
+    inviter = Caller(Party(**stored["party"]), tenant_id=stored["tenant_id"], limits=Limits(**stored["limits"]))
+    as_inviter = Context(ctx.runtime, ctx.uow, ctx.tenant, inviter)
+    to = guards.receivers(as_inviter, offer.user) if offer.user else guards.Receivers(homes=[offer.home.id])
+    try:
+        plan = invitations.plan_of(as_inviter, offer.invitation, offer.home)
+        invitations.check(as_inviter, offer.home, plan, to)
+    except Refusal:
+        plan = None
+    if plan is None or offer.home.under_archive:
+        raise Conflict(
+            "Whoever sent this invitation can't give you that access. Ask an admin for a new one.",
+            code="invitation_void",
+        )
+    return plan
+
+
+def _add_existing(ctx: Change, user: User, home: Place, plan: Plan) -> None:
+    """Their primary role belongs to their own home, so this one is assigned beside it."""
+    lifecycle.change_address(ctx, user, user.email, vouched=True)
+    if home.is_organization:
+        lifecycle.join(ctx, user, home)
+    if plan.role:
+        for place in plan.places:
+            assignment_writes.ensure(ctx, user, plan.role, place)

@@ -1,0 +1,140 @@
+"""Turns what a request presents, a cookie, an API key or an access token, into a caller."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Any
+
+from sqlalchemy import bindparam, select
+
+from idp.access.subjects import Limits
+from idp.applications import signing
+from idp.authn import sign_ins
+from idp.authn.models import ApiKey, SignIn
+from idp.core import clock, secrets
+from idp.core.errors import Forbidden, Unauthenticated
+from idp.events.audit import Origin, Party
+from idp.identities.models import Principal, User
+from idp.services.kernel.callers import Caller, anonymous, party_of
+from idp.services.kernel.runtime import Runtime
+from idp.services.kernel.transactions import reading, recording
+from idp.services.oauth import token_checks
+from idp.storage.hot_reads import Prepared, Rows
+from idp.storage.tenant_filter import across_tenants
+from idp.storage.unit_of_work import UnitOfWork
+from idp.tenants import registry
+from idp.tenants.models import SigningKey, TenantRow
+from idp.tenants.registry import Tenant
+
+#: How long after signing in someone may change their credentials without doing it again.
+RECENT = timedelta(minutes=10)
+_TOUCH_EVERY = timedelta(seconds=30)
+
+_keys, _owners, _users = ApiKey.__table__.c, Principal.__table__.c, User.__table__.c
+_KEY = Prepared(
+    across_tenants(select(*registry.COLUMNS))
+    .add_columns(_keys.owner_id, _owners.kind, _owners.name.label("owner_name"), _users.email, _keys.expires_at)
+    .add_columns(_keys.lapses_at, _keys.permissions, _keys.organization_id, _keys.tenant_roles, _keys.confined_to)
+    .select_from(ApiKey.__table__.join(Principal.__table__).outerjoin(User.__table__))
+    .where(_keys.digest == bindparam("digest"), _owners.active, TenantRow.id == _keys.tenant_id)
+)
+_SIGNER = Prepared(
+    across_tenants(select(*registry.COLUMNS)).where(
+        SigningKey.id == bindparam("key_id"), TenantRow.id == SigningKey.tenant_id
+    )
+)
+
+
+@dataclass(frozen=True)
+class Visitor:
+    """A browser that is signed in."""
+
+    sign_in: SignIn
+    user: User
+    caller: Caller
+    is_recent: bool
+
+
+def from_cookie(runtime: Runtime, tenant: Tenant, secret: str, origin: Origin) -> Visitor | None:
+    with reading(runtime, tenant, anonymous(origin)) as ctx:
+        found = sign_ins.find_live(ctx.uow, tenant, SignIn.browser_digest == secrets.digest(secret))
+    if found is None:
+        return None
+    sign_in, user = found
+    caller = Caller(
+        party_of(user),
+        origin,
+        tenant.id,
+        Limits(tenant_roles=sign_in.tenant_roles, confined_to=sign_in.confined_to),
+        sign_in_id=sign_in.id,
+        is_current=lambda uow: uow.exists(SignIn, SignIn.id == sign_in.id),
+    )
+    idle_limit = timedelta(seconds=tenant.settings.session_lifetime.idle_seconds)
+    if ctx.now - sign_in.last_seen_at > min(_TOUCH_EVERY, idle_limit / 10):
+        with recording(runtime, tenant, caller) as ctx:
+            sign_ins.touch(ctx.uow, sign_in.id)
+    return Visitor(sign_in, user, caller, ctx.now - sign_in.proved_at < RECENT)
+
+
+def from_bearer(runtime: Runtime, secret: str, origin: Origin) -> tuple[Tenant, Caller]:
+    """Takes an API key, or an access token from a client with `apiAccess`. Returns the credential's tenant."""
+    find = _from_key if secret.startswith(secrets.SecretKind.API_KEY) else _from_token
+    if found := find(runtime, secret, origin):
+        check_admitted(found[0], origin)
+        return found
+    raise Unauthenticated(
+        "The credential is not valid. Send a current API key, or an access token from a client with apiAccess.",
+        code="invalid_token",
+    )
+
+
+def check_admitted(tenant: Tenant, origin: Origin) -> None:
+    if not tenant.active:
+        raise Forbidden(f"{tenant.display_name} is suspended. Ask whoever runs this service.", code="tenant_suspended")
+    if not tenant.settings.admits(origin.ip_address or ""):
+        raise Forbidden(
+            f"{tenant.display_name} can't be reached from your network address, {origin.ip_address}.",
+            code="address_not_allowed",
+        )
+
+
+def _from_key(runtime: Runtime, secret: str, origin: Origin) -> tuple[Tenant, Caller] | None:
+    digest = secrets.digest(secret)
+    key = _live(runtime.database.look_up(_KEY, digest=digest), clock.now())
+    if key is None:
+        return None
+    tenant = Tenant(*key[: len(registry.COLUMNS)])
+
+    def is_unchanged(uow: UnitOfWork) -> bool:
+        again = _live(uow.fetch(_KEY, digest=digest), uow.now)
+        return again is not None and again.permissions == key.permissions
+
+    listed = None if key.permissions is None else tuple(key.permissions)
+    limits = Limits(listed, key.organization_id, key.tenant_roles, key.confined_to)
+    owner = Party(key.kind, key.owner_id, key.email or key.owner_name)
+    return tenant, Caller(owner, origin, tenant.id, limits, key.expires_at, is_current=is_unchanged)
+
+
+def _live(keys: Rows, now: datetime) -> Any:
+    for key in keys:
+        if (key.expires_at is None or key.expires_at > now) and (key.lapses_at is None or key.lapses_at > now):
+            return key
+    return None
+
+
+def _from_token(runtime: Runtime, secret: str, origin: Origin) -> tuple[Tenant, Caller] | None:
+    rows = runtime.database.look_up(_SIGNER, key_id=signing.key_id(secret))
+    if not rows:
+        return None
+    tenant = Tenant(*rows[0])
+    with reading(runtime, tenant, anonymous(origin)) as ctx:
+        token = token_checks.check_access_token(ctx, secret)
+    if token is None or not token.client.api_access or runtime.config.api_url not in token.audiences:
+        return None
+    return tenant, Caller(
+        party_of(token.principal),
+        origin,
+        tenant.id,
+        token.limits,
+        sign_in_id=token.claims.get("sid"),
+        is_current=lambda uow: token_checks.is_unrevoked(uow, token.claims),
+    )

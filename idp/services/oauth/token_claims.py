@@ -1,0 +1,194 @@
+"""What goes into tokens. Nothing here writes, so signing never happens under a write lock."""
+
+import secrets
+from dataclasses import replace
+from datetime import datetime, timedelta
+from typing import Any
+from urllib.parse import quote
+
+from authlib.oidc.core.util import create_half_hash
+from sqlalchemy import select
+
+from idp.access import claims, holders, loading
+from idp.access.permissions import is_reserved
+from idp.access.subjects import Limits, Subject
+from idp.applications import signing
+from idp.applications.models import Authorization, Client
+from idp.authn.models import SignIn
+from idp.authn.sign_ins import MFA
+from idp.core.values import immutable
+from idp.identities import accounts
+from idp.identities.models import Group, GroupMember, Principal, User
+from idp.identities.places import Place
+from idp.services.kernel.context import Context
+
+OPENID, PROFILE, EMAIL, GROUPS, OFFLINE = STANDARD_SCOPES = ("openid", "profile", "email", "groups", "offline_access")
+#: The lists that give way when a token would pass its budget, in that order.
+_LISTS = ("scoped_permissions", "permissions", "groups", "roles")
+
+
+@immutable
+class TokenBasis:
+    """What a token is worked out from: one principal, one client and one context."""
+
+    client: Client
+    principal: Principal
+    scopes: tuple[str, ...]
+    context: Place
+    limits: Limits
+    subject: Subject
+
+
+def known_scopes(ctx: Context, client: Client, asked: list[str]) -> list[str]:
+    """Unknown ones are dropped. A client that isn't first-party asks for permissions as scopes."""
+
+    def is_known(scope: str) -> bool:
+        if scope in STANDARD_SCOPES:
+            return client.service_account_id is None
+        return not client.first_party and scope in ctx.rules.vocabulary and not is_reserved(scope)
+
+    return list(filter(is_known, dict.fromkeys(asked)))
+
+
+def basis(
+    ctx: Context, client: Client, principal: Principal, scopes: list[str], context_id: str, sign_in: SignIn | None
+) -> TokenBasis | None:
+    """None unless the context is the tenant, or an organization that the principal is a member of or reaches."""
+    facts = ctx.facts([principal.id], [context_id])
+    context, owner = facts.places.get(context_id), facts.subjects.get(principal.id)
+    if context is None or owner is None or context.is_resource or context.under_archive:
+        return None
+    limits = Limits(None, context.organization_id)
+    if sign_in:
+        limits = replace(limits, tenant_roles=sign_in.tenant_roles, confined_to=sign_in.confined_to)
+    subject = loading.limited(owner, limits, ctx.rules, facts.places)
+    if context.is_organization and not _belongs(ctx, principal, subject, context, limits):
+        return None
+    if not client.first_party:
+        limits = replace(limits, permissions=tuple(scope for scope in scopes if scope not in STANDARD_SCOPES))
+        subject = loading.limited(owner, limits, ctx.rules, facts.places)
+    return TokenBasis(client, principal, tuple(scopes), context, limits, subject)
+
+
+def access(ctx: Context, who: TokenBasis) -> dict[str, Any]:
+    """The context and the lists, whole."""
+    return _access(ctx, who, _claims(ctx, who))
+
+
+def access_until(ctx: Context, who: TokenBasis) -> dict[str, Any]:
+    """`access`, with `exp` if a role behind the lists is to end."""
+    found = _claims(ctx, who)
+    return _access(ctx, who, found) | ({"exp": int(found.expires_at.timestamp())} if found.expires_at else {})
+
+
+def identity(who: TokenBasis) -> dict[str, Any]:
+    """The claims about the person that the scopes allow (OpenID Connect Core §5.4)."""
+    user, found = who.principal, dict[str, Any]()
+    if isinstance(user, User):
+        if PROFILE in who.scopes:
+            found |= {"name": user.name, "given_name": user.given_name, "family_name": user.family_name}
+            found["updated_at"] = int(user.updated_at.timestamp())
+        if EMAIL in who.scopes and user.email and (user.email_verified or who.client.allow_unverified_email):
+            found |= {"email": user.email, "email_verified": user.email_verified}
+    return {name: value for name, value in found.items() if value not in (None, "")}
+
+
+def mint(
+    ctx: Context,
+    who: TokenBasis,
+    audiences: list[str],
+    authorization: Authorization | None = None,
+    nonce: str | None = None,
+) -> dict[str, Any]:
+    """A token response (RFC 6749 §5.1), with an ID token if `openid` was granted."""
+    client, found = who.client, _claims(ctx, who)
+    issued_at, expires_at = int(ctx.now.timestamp()), int(_end(ctx, client, found, authorization).timestamp())
+    common: dict[str, Any] = {"iss": ctx.issuer, "sub": who.principal.id, "iat": issued_at, "exp": expires_at}
+    if authorization:
+        common |= {"sid": authorization.sign_in_id, "amr": authorization.amr}
+        if auth_time := int(authorization.proved_at.timestamp()):  # 0 when a provider didn't say
+            common["auth_time"] = auth_time
+    scope = {"scope": " ".join(who.scopes)} if who.scopes else {}
+    lists = _access(ctx, who, found)
+
+    named = list(dict.fromkeys(audiences or [client.id]))
+    if client.api_access and ctx.runtime.config.api_url not in named:
+        named.append(ctx.runtime.config.api_url)
+    own = {
+        "aud": named if named[1:] else named[0],
+        "client_id": client.id,
+        "jti": secrets.token_urlsafe(16),
+        "rev": ctx.tenant.rev,
+    }
+    if authorization:
+        own["grant_id"] = authorization.id
+    access_token = _sign(ctx, client, signing.ACCESS_TOKEN, common | own | scope | lists)
+    response = {"access_token": access_token, "token_type": "Bearer", "expires_in": expires_at - issued_at, **scope}
+
+    if authorization and OPENID in who.scopes:
+        about = {name: lists[name] for name in ("tenant_id", "org_id", "roles", "groups") if name in lists}
+        own = {
+            "aud": client.id,
+            "acr": "2" if MFA in authorization.amr else "1",
+            "at_hash": create_half_hash(access_token, client.signing_alg).decode(),
+            **({"nonce": nonce} if nonce is not None else {}),
+        }
+        response["id_token"] = _sign(ctx, client, signing.ID_TOKEN, common | own | identity(who) | about)
+    return response
+
+
+def _end(ctx: Context, client: Client, found: claims.AccessClaims, authorization: Authorization | None) -> datetime:
+    """A token outlives neither the roles behind it nor the sign-in."""
+    longest_sign_in = timedelta(seconds=ctx.tenant.settings.session_lifetime.absolute_seconds)
+    sign_in_end = authorization.authenticated_at + longest_sign_in if authorization else None
+    return min(filter(None, (ctx.now + timedelta(seconds=client.access_token_lifetime), found.expires_at, sign_in_end)))
+
+
+def _belongs(ctx: Context, principal: Principal, subject: Subject, organization: Place, limits: Limits) -> bool:
+    if limits.confined_to and all(place.id != limits.confined_to for place in organization.lineage):
+        return False
+    if principal.home_id == organization.id or accounts.is_member(ctx.uow, organization.id, principal.id):
+        return True
+    inside = (each.scope for each in subject.holdings if claims.is_resource_of(each.scope, organization))
+    return any(claims.usable(subject, ctx.rules.vocabulary, place, ctx.now) for place in (organization, *inside))
+
+
+def _claims(ctx: Context, who: TokenBasis) -> claims.AccessClaims:
+    return claims.access_claims(
+        who.subject, ctx.rules.vocabulary, who.context, ctx.now, tuple(who.client.permission_prefixes)
+    )
+
+
+def _access(ctx: Context, who: TokenBasis, found: claims.AccessClaims) -> dict[str, Any]:
+    return {
+        "tenant_id": ctx.tenant.id,
+        **({"org_id": who.context.id} if who.context.is_organization else {}),
+        "roles": found.roles,
+        "permissions": found.permissions,
+        "scoped_permissions": [vars(each) for each in found.scoped_permissions],
+        **({"groups": _groups(ctx, who)} if GROUPS in who.scopes else {}),
+    }
+
+
+def _groups(ctx: Context, who: TokenBasis) -> list[str]:
+    """Those of the context and of the organizations above it, and the tenant's."""
+    homes = {place.id for place in who.context.lineage if place.parent or who.limits.tenant_roles}
+    theirs = select(GroupMember.group_id).where(GroupMember.user_id == who.principal.id, holders.unlapsed(ctx.uow))
+    groups = [group for group in ctx.uow.find_all(Group, Group.id.in_(theirs)) if group.home_id in homes]
+    # A directory may send any name, so a slash in one of the tenant's is escaped rather than refused.
+    return sorted(
+        {
+            f"{group.home_id}/{group.name}" if group.organization_id else group.name.replace("/", quote("/", ""))
+            for group in groups
+        }
+    )
+
+
+def _sign(ctx: Context, client: Client, token_type: str, payload: dict[str, Any]) -> str:
+    key = ctx.keyring.signer(client.signing_alg)
+    draft, budget = signing.Draft(key, token_type, payload), client.token_budget
+    for name in _LISTS:
+        if draft.length > budget and payload.get(name):
+            payload |= {name: [], "permissions_overflow": True}
+            draft = signing.Draft(key, token_type, payload)
+    return draft.signed()

@@ -1,0 +1,169 @@
+"""API keys. One acts with its owner's current permissions, narrowed by its own list."""
+
+from dataclasses import replace
+from datetime import datetime
+
+from sqlalchemy import false, or_, select, true
+
+from idp.access.permissions import Can
+from idp.access.subjects import NO_LIMITS, Limits
+from idp.authn.models import ApiKey
+from idp.core.errors import Conflict, Forbidden, Invalid, missing
+from idp.core.unset import UNSET, Unset
+from idp.events.types import Event
+from idp.identities.models import Principal, ServiceAccount
+from idp.services.kernel.context import Change, Context
+from idp.services.kernel.edits import differs, edit
+from idp.services.people.unchecked import api_key_writes
+from idp.services.rules import confinement, guards, lookup, principals
+from idp.storage.expressions import among
+from idp.storage.paging import Page, PageRequest, paginate
+from idp.storage.unit_of_work import Condition
+
+
+def list_keys(ctx: Context, page: PageRequest) -> Page[ApiKey]:
+    statement = select(ApiKey).where(_in_sight(ctx))
+    sees_own = may_handle_own(ctx, Can.READ_API_KEYS)
+    if sees_own and not ctx.authority.allows_somewhere(Can.READ_API_KEYS):
+        statement = statement.where(ApiKey.owner_id == ctx.caller.id)
+    elif (visible := ctx.authority.visible(Can.READ_API_KEYS)) is not None:
+        managed = ApiKey.owner_id.in_(select(Principal.id).where(among(Principal.home_id, visible)))
+        statement = statement.where(or_(managed, ApiKey.owner_id == ctx.caller.id if sees_own else false()))
+    return paginate(ctx.uow, statement, page, ApiKey.id, search=[ApiKey.name])
+
+
+def own_keys(ctx: Context) -> list[ApiKey]:
+    """People see their own keys whatever their roles are, so that they can give one up."""
+    return ctx.uow.all(select(ApiKey).where(ApiKey.owner_id == ctx.caller.id, _in_sight(ctx)).order_by(ApiKey.id))
+
+
+def get(ctx: Context, key_id: str) -> ApiKey:
+    return _find(ctx, key_id, Can.READ_API_KEYS)[0]
+
+
+def create(
+    ctx: Change,
+    *,
+    name: str,
+    service_account_id: str | None = None,
+    permissions: list[str] | None = None,
+    expires_at: datetime | None = None,
+) -> tuple[ApiKey, str]:
+    """For the caller or for a service account, and never for another person."""
+    if service_account_id:
+        owner: Principal = principals.known(ctx, ServiceAccount, service_account_id, "serviceAccountId")
+    elif ctx.caller.id and ctx.is_caller(ctx.caller.id):
+        owner = ctx.uow.get(Principal, ctx.caller.id, "principal")
+    else:
+        ctx.authority.require(Can.WRITE_API_KEYS, ctx.authority.root)
+        raise Invalid("You have no account in this tenant. Name a service account.", field="serviceAccountId")
+    _require(ctx, Can.WRITE_API_KEYS, owner)
+    if not owner.active:
+        raise Conflict("The service account is disabled. Enable it first.", code="disabled")
+    names = _listed(ctx, permissions)
+    _check_reach(ctx, owner, names, expires_at)
+    return api_key_writes.add(
+        ctx, owner, name, names, expires_at, ctx.caller.limits if ctx.is_caller(owner.id) else NO_LIMITS
+    )
+
+
+def update(
+    ctx: Change,
+    key_id: str,
+    *,
+    name: str | Unset = UNSET,
+    permissions: list[str] | Unset | None = UNSET,
+    expires_at: datetime | Unset | None = UNSET,
+) -> ApiKey:
+    key, owner = _find(ctx, key_id, Can.WRITE_API_KEYS)
+    names = key.permissions if permissions is UNSET else _listed(ctx, permissions)
+    until = key.expires_at if expires_at is UNSET else expires_at
+    if differs(names, key.permissions) or differs(until, key.expires_at):
+        _check_reach(ctx, owner, names, until)
+        own, its = (
+            replace(ctx.caller.limits, permissions=None),
+            Limits(None, key.organization_id, key.tenant_roles, key.confined_to),
+        )
+        if ctx.is_caller(owner.id) and own not in (NO_LIMITS, its):
+            raise Forbidden("This key reaches further than your credential does.", code="escalation")
+    changes = edit(ctx, key, name=name, permissions=names, expires_at=until)
+    changes.record(ctx, Event.API_KEY_UPDATED, api_key_writes.party(key), owner.home_id)
+    return key
+
+
+def delete(ctx: Change, key_id: str) -> None:
+    """Anyone may give up a key of their own."""
+    key = _get(ctx, key_id)
+    owner = ctx.uow.get(Principal, key.owner_id, "API key")
+    if not (ctx.is_caller(owner.id) and ctx.caller.limits.permissions is None):
+        _find(ctx, key_id, Can.WRITE_API_KEYS)
+    ctx.uow.remove(key)
+    ctx.record(
+        Event.API_KEY_DELETED,
+        api_key_writes.party(key),
+        at=owner.home_id,
+        before={"ownerId": owner.id, "owner": owner.label},
+    )
+
+
+def may_handle_own(ctx: Context, permission: str) -> bool:
+    """A key of one's own gives nothing new, so the permission counts wherever it is held."""
+    authority, properties = ctx.authority, {"ownerId": ctx.caller.id}
+    origin = authority.subject.only_from
+    places = [origin] if origin else [holding.scope for holding in authority.subject.holdings]
+    return any(authority.allows(permission, place, properties) for place in places)
+
+
+def _in_sight(ctx: Context) -> Condition:
+    """A confined sign-in knows only those of the account's keys that were made under the same confinement."""
+    if not confinement.is_confined(ctx):
+        return true()
+    return (ApiKey.owner_id != ctx.caller.id) | (
+        (ApiKey.confined_to == ctx.caller.limits.confined_to) & ~ApiKey.tenant_roles
+    )
+
+
+def _get(ctx: Context, key_id: str) -> ApiKey:
+    key = ctx.uow.find(ApiKey, ApiKey.id == key_id.lower(), _in_sight(ctx))
+    if key is None:
+        raise missing("API key")
+    return key
+
+
+def _find(ctx: Context, key_id: str, permission: str) -> tuple[ApiKey, Principal]:
+    key = _get(ctx, key_id)
+    owner = ctx.uow.get(Principal, key.owner_id, "API key")
+    if not ctx.is_caller(owner.id) and not ctx.authority.knows(ctx.place(owner.home_id)):
+        raise missing("API key")
+    _require(ctx, permission, owner)
+    return key, owner
+
+
+def _require(ctx: Context, permission: str, owner: Principal) -> None:
+    if not (ctx.is_caller(owner.id) and may_handle_own(ctx, permission)):
+        if not ctx.authority.allows(permission, ctx.place(owner.home_id), {"ownerId": owner.id}):
+            raise Forbidden(f"This needs the permission '{permission}'.")
+
+
+def _listed(ctx: Context, permissions: list[str] | None) -> list[str] | None:
+    if permissions is None:
+        return None
+    return lookup.permissions(ctx, permissions, "permissions", system=ctx.tenant.is_platform)
+
+
+def _check_reach(ctx: Context, owner: Principal, names: list[str] | None, expires_at: datetime | None) -> None:
+    """A key must not let anyone do more, or for longer, than the credential that asks for it."""
+    if expires_at and expires_at <= ctx.now:
+        raise Invalid("The end date has passed. Give one in the future.", field="expiresAt")
+    reach = None if names is None else ctx.rules.expand(names)
+    if not ctx.is_caller(owner.id):
+        guards.check_acting_as(ctx, owner, only=reach, until=expires_at)
+    else:
+        allowed = ctx.authority.subject.only_permissions
+        if allowed is not None and (reach is None or not reach <= allowed):
+            raise Forbidden(
+                "Your credential has a list of permissions. The key needs one too, within it.",
+                code="escalation",
+                field="permissions",
+            )
+    guards.check_outliving(ctx, expires_at)

@@ -1,0 +1,77 @@
+"""Adds, renames and removes groups and their members, for admins, directories and connections alike."""
+
+from collections.abc import Iterable
+
+from sqlalchemy import select
+
+from idp.access.models import Assignment
+from idp.core.errors import Conflict
+from idp.core.text import fold
+from idp.core.unset import UNSET, Unset
+from idp.events.types import Event
+from idp.identities.models import Group, GroupMember, User
+from idp.identities.places import Place
+from idp.services.kernel.context import Change, Context
+from idp.services.kernel.edits import edit
+from idp.storage.expressions import among
+from idp.storage.unit_of_work import Condition
+
+
+def add(ctx: Change, home: Place, name: str, source: str, source_id: str, external_id: str | None) -> Group:
+    _check_name_free(ctx, name, source_id)
+    group = ctx.uow.add(
+        Group(
+            home_id=home.id, name=name, name_key=fold(name), source=source, source_id=source_id, external_id=external_id
+        )
+    )
+    ctx.record(Event.GROUP_CREATED, group, after={"name": name, "source": source})
+    return group
+
+
+def rename(ctx: Change, group: Group, *, name: str | Unset = UNSET, external_id: str | Unset | None = UNSET) -> None:
+    if name is not UNSET and fold(name) != group.name_key:
+        _check_name_free(ctx, name, group.source_id)
+        group.name_key = fold(name)
+    edit(ctx, group, name=name, external_id=external_id).record(ctx, Event.GROUP_UPDATED, group)
+
+
+def erase(ctx: Change, group: Group) -> None:
+    if _has_roles(ctx, group):
+        ctx.may_lose([group.id])
+    ctx.record(Event.GROUP_DELETED, group)
+    ctx.uow.remove(group)
+
+
+def admit(ctx: Change, group: Group, users: Iterable[User]) -> None:
+    """Passes over those who are members already."""
+    wanted = {user.id: user for user in users}
+    present = set(ctx.uow.all(select(GroupMember.user_id).where(*_members(group, wanted))))
+    new = [user for user in wanted.values() if user.id not in present]
+    ctx.may_gain(user.id for user in new)
+    ctx.uow.add_missing(GroupMember, [{"group_id": group.id, "user_id": user.id} for user in new])
+    for user in new:
+        ctx.record(Event.GROUP_MEMBER_ADDED, group, after={"userId": user.id, "user": user.label})
+
+
+def expel(ctx: Change, group: Group, user_ids: Iterable[str]) -> int:
+    """Passes over those who aren't members, and returns how many were."""
+    leaving = ctx.uow.find_all(User, User.id.in_(select(GroupMember.user_id).where(*_members(group, user_ids))))
+    if leaving and _has_roles(ctx, group):
+        ctx.may_lose(user.id for user in leaving)
+    ctx.uow.delete(GroupMember, *_members(group, (user.id for user in leaving)))
+    for user in leaving:
+        ctx.record(Event.GROUP_MEMBER_REMOVED, group, before={"userId": user.id, "user": user.label})
+    return len(leaving)
+
+
+def _members(group: Group, user_ids: Iterable[str]) -> tuple[Condition, Condition]:
+    return GroupMember.group_id == group.id, among(GroupMember.user_id, user_ids)
+
+
+def _has_roles(ctx: Context, group: Group) -> bool:
+    return ctx.uow.exists(Assignment, Assignment.principal_id == group.id)
+
+
+def _check_name_free(ctx: Context, name: str, source_id: str) -> None:
+    if ctx.uow.exists(Group, Group.source_id == source_id, Group.name_key == fold(name)):
+        raise Conflict(f"There is already a group named '{name}'.", code="name_taken", field="name")

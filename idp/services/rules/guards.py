@@ -1,0 +1,198 @@
+"""No escalation and no takeover. Every use case that gives access or touches an account asks here."""
+
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from datetime import datetime
+
+from sqlalchemy import Select, select
+
+from idp.access import claims, loading
+from idp.access.permissions import ADMIN, SYSTEM_ADMIN, abridged, is_system
+from idp.access.subjects import Holding
+from idp.applications.models import Client, ClientSecret
+from idp.authn.models import ApiKey
+from idp.core.errors import Forbidden
+from idp.identities import tree
+from idp.identities.models import Group, GroupMember, Membership, Principal, ServiceAccount, User
+from idp.identities.places import Place
+from idp.services.kernel.context import Context
+
+
+@dataclass(frozen=True)
+class Receivers:
+    """Who would get the access, as far as the guards care."""
+
+    include_caller: bool = False
+    #: The organizations, or the tenant's root, that they belong to.
+    homes: Collection[str] = ()
+    are_people: bool = True
+
+
+def receivers(ctx: Context, principal: Principal) -> Receivers:
+    if isinstance(principal, Group):
+        members = _users(ctx, select(GroupMember.user_id).where(GroupMember.group_id == principal.id))
+        return Receivers(members.include_caller, {principal.home_id, *members.homes})
+    if isinstance(principal, ServiceAccount):
+        is_callers = ctx.is_caller(principal.id) or _caller_made_its_credential(ctx, principal)
+        return Receivers(is_callers, [principal.home_id], are_people=False)
+    return Receivers(ctx.is_caller(principal.id), [principal.home_id])
+
+
+def members_of(ctx: Context, organization: Place) -> Receivers:
+    return _users(ctx, select(Membership.user_id).where(Membership.organization_id == organization.id))
+
+
+def check_giving(
+    ctx: Context, operation: str, given: Iterable[str], place: Place, until: datetime | None, to: Receivers
+) -> None:
+    """`given` has its wildcards and implications spelled out. `until` is None for access with no end date."""
+    authority = ctx.authority
+    if not authority.allows(operation, place):
+        raise Forbidden(f"This needs the permission '{operation}' on {_describe(ctx, place)}.")
+    given = set(given)
+    if all(authority.holds(name, place, until) for name in given):
+        return
+    needed = _must_hold(ctx, operation, given, place, until, to)
+    if lacking := [name for name in needed if not authority.holds(name, place, until)]:
+        raise Forbidden(
+            f"To give this, you must hold {_some(lacking)} on {_describe(ctx, place)} yourself, "
+            "without a condition and for at least as long.",
+            code="escalation",
+        )
+
+
+def _must_hold(
+    ctx: Context, operation: str, given: set[str], place: Place, until: datetime | None, to: Receivers
+) -> set[str]:
+    are_its_own = all(place.owner.contains(home) for home in _places(ctx, to.homes))
+    brings_outsiders_in = not are_its_own and ctx.authority.crosses_boundary(operation, place)
+    appoints_its_own = are_its_own and to.are_people and ctx.authority.manages_people(place, until)
+    if to.include_caller or brings_outsiders_in:
+        return given
+    if appoints_its_own:
+        return set(filter(is_system, given))
+    return _administrative(ctx, given)
+
+
+def check_no_gain(ctx: Context, before: Place, after: Place) -> None:
+    """For a change to a scope itself, such as sharing it, which must not open it to the caller."""
+    subject, vocabulary = ctx.authority.subject, ctx.rules.vocabulary
+    had, has = (claims.usable(subject, vocabulary, place, ctx.now).keys() for place in (before, after))
+    if gained := has - had:
+        raise Forbidden(
+            f"This would give you {_some(gained)} on {after}. Ask an admin of {after.owner}.", code="escalation"
+        )
+
+
+def check_acting_as(
+    ctx: Context, principal: Principal, *, only: Collection[str] | None = None, until: datetime | None = None
+) -> None:
+    """For what lets the caller act as someone: setting their password or address, or making their key."""
+    if _lacks_what_they_hold(ctx, principal, only, until):
+        code = "takeover" if isinstance(principal, User) else "escalation"
+        raise Forbidden(f"To do this, you must hold everything that {principal.label} holds.", code=code)
+
+
+def check_overruling(ctx: Context, principal: Principal) -> None:
+    """For resetting someone's second factor, and for disabling or removing them."""
+    if _lacks_what_they_hold(ctx, principal, _administrative(ctx, ctx.rules.vocabulary), None):
+        raise Forbidden(
+            f"To do this, you must hold the administrative permissions of {principal.label}.", code="takeover"
+        )
+
+
+def check_disabling(ctx: Context, principal: Principal) -> None:
+    """An organization's admin can always disable one of its own who has no tenant-level role."""
+    home = ctx.place(principal.home_id)
+    if not (home.is_organization and ctx.authority.manages_people(home, ctx.now)) or has_tenant_role(ctx, principal):
+        check_overruling(ctx, principal)
+
+
+def check_enabling(ctx: Context, principal: Principal) -> None:
+    """Enabling gives back what the principal held, so it takes someone who could have appointed them."""
+    home = ctx.place(principal.home_id)
+    if not (
+        home.is_organization
+        and all(
+            each.scope.owner.is_organization
+            and each.scope.owner.contains(home)
+            and ctx.authority.manages_people(each.scope, each.expires_at)
+            for each in holdings_of(ctx, principal)
+        )
+    ):
+        check_overruling(ctx, principal)
+
+
+def may_give_trust(ctx: Context, place: Place) -> bool:
+    """A directory or a connection speaks for a scope's accounts for good, so only a lasting admin may let it."""
+    speaks_for_operators = ctx.tenant.is_platform and place.parent is None
+    return ctx.authority.holds(SYSTEM_ADMIN if speaks_for_operators else ADMIN, place, None)
+
+
+def check_trusting(ctx: Context, place: Place, action: str) -> None:
+    if not may_give_trust(ctx, place):
+        raise Forbidden(f"Only an admin of {place}, whose role has no end date, may {action}.", code="admin_required")
+
+
+def has_tenant_role(ctx: Context, principal: Principal) -> bool:
+    return not all(each.scope.owner.is_organization for each in holdings_of(ctx, principal))
+
+
+def check_outliving(ctx: Context, expires_at: datetime | None) -> None:
+    """A key that ends must not make a key that lasts longer."""
+    own_end = ctx.caller.expires_at
+    if own_end and (expires_at is None or expires_at > own_end):
+        raise Forbidden("Your key ends, so it can't make a key that lasts longer.", code="escalation")
+
+
+def _lacks_what_they_hold(
+    ctx: Context, principal: Principal, only: Collection[str] | None, until: datetime | None
+) -> bool:
+    return any(
+        not ctx.authority.holds(name, holding.scope, min(filter(None, (until, holding.expires_at)), default=None))
+        for holding in holdings_of(ctx, principal)
+        for name in holding.role.confers
+        if only is None or name in only
+    )
+
+
+def holdings_of(ctx: Context, principal: Principal) -> list[Holding]:
+    """With those that are only dormant: lapsed, unapproved, archived, switched off, or a disabled account's."""
+    facts = loading.load_facts(ctx.uow, ctx.tenant, ctx.rules, [principal.id], dormant_grants=True)
+    holdings = facts.subjects[principal.id].holdings
+    return [each for each in holdings if each.expires_at is None or each.expires_at > ctx.now]
+
+
+def _administrative(ctx: Context, names: Iterable[str]) -> set[str]:
+    return {name for name in names if ctx.rules.vocabulary[name].is_administrative}
+
+
+def _users(ctx: Context, user_ids: Select[str]) -> Receivers:
+    homes = ctx.uow.all(select(Principal.home_id).where(Principal.id.in_(user_ids)).distinct())
+    include_caller = ctx.uow.exists(Principal, Principal.id == ctx.caller.id, Principal.id.in_(user_ids))
+    return Receivers(include_caller, homes)
+
+
+def _caller_made_its_credential(ctx: Context, account: ServiceAccount) -> bool:
+    """Or one could make the key first, and give the role afterwards."""
+    uow, caller_id = ctx.uow, ctx.caller.id
+    its_clients = select(Client.id).where(Client.service_account_id == account.id)
+    return caller_id is not None and (
+        uow.exists(ApiKey, ApiKey.owner_id == account.id, ApiKey.created_by == caller_id)
+        or uow.exists(ClientSecret, ClientSecret.client_id.in_(its_clients), ClientSecret.created_by == caller_id)
+        or uow.exists(Client, Client.id.in_(its_clients), Client.jwks_set_by == caller_id)
+    )
+
+
+def _places(ctx: Context, scope_ids: Collection[str]) -> list[Place]:
+    places = tree.load(ctx.uow, scope_ids)
+    return [places[id] for id in scope_ids]
+
+
+def _describe(ctx: Context, place: Place) -> str:
+    return str(place) if place.parent is None or ctx.authority.knows(place) else "a scope outside your reach"
+
+
+def _some(names: Iterable[str]) -> str:
+    listed = abridged(names)
+    return ", ".join(f"'{name}'" for name in listed[:5]) + (f" and {len(listed) - 5} more" if listed[5:] else "")

@@ -1,0 +1,52 @@
+"""Ends sign-ins, with their codes and refresh tokens, and tells the applications that they reached."""
+
+from collections.abc import Sequence
+
+from sqlalchemy import select
+
+from idp.applications.models import Authorization, Client
+from idp.authn import sign_ins
+from idp.authn.models import Link, SignIn
+from idp.events import revocations
+from idp.events.types import Event
+from idp.identities.models import User
+from idp.services.kernel.context import Change
+from idp.storage.expressions import among
+from idp.storage.unit_of_work import Condition
+
+
+def end_without_mfa(ctx: Change) -> None:
+    weak = [id for id, amr in ctx.uow.execute(select(SignIn.id, SignIn.amr)) if sign_ins.MFA not in amr]
+    end(ctx, among(SignIn.id, weak), "mfa_required")
+
+
+def end_all(ctx: Change, user: User, reason: str, *, keep: str | None = None) -> None:
+    """Also voids the user's links, and any sign-in that is still under way. `keep` is a sign-in to spare."""
+    ctx.uow.update(User, User.id == user.id, credential_epoch=User.credential_epoch + 1)
+    ctx.uow.delete(Link, Link.user_id == user.id)
+    end(ctx, (SignIn.user_id == user.id) & (SignIn.id != (keep or "")), reason)
+    if keep:
+        ctx.uow.update(SignIn, SignIn.id == keep, credential_epoch=user.credential_epoch)
+
+
+def end(ctx: Change, condition: Condition, reason: str) -> int:
+    # Locked, so that no application can be added to one of them unnoticed.
+    ended: Sequence[SignIn] = ctx.uow.all(select(SignIn).where(condition).with_for_update())
+    if not ended:
+        return 0
+    user_ids = {each.id: each.user_id for each in ended}
+    for sign_in_id, client_id in ctx.uow.execute(
+        select(Authorization.sign_in_id, Client.id)
+        .where(among(Authorization.sign_in_id, user_ids), Authorization.code_used)
+        .where(Client.id == Authorization.client_id, Client.backchannel_logout_uri.is_not(None))
+        .distinct()
+    ).all():
+        ctx.send_later(
+            revocations.BACKCHANNEL_LOGOUT, {"client_id": client_id, "sid": sign_in_id, "sub": user_ids[sign_in_id]}
+        )
+    ctx.uow.delete(SignIn, among(SignIn.id, user_ids))
+    ctx.revoke("sid", user_ids)
+    users = {user.id: user for user in ctx.uow.find_all(User, among(User.id, user_ids.values()))}
+    for sign_in_id, user_id in user_ids.items():
+        ctx.record(Event.SIGN_IN_ENDED, users[user_id], after={"signInId": sign_in_id, "reason": reason})
+    return len(ended)

@@ -1,0 +1,108 @@
+"""Mail domains. An organization that has verified one vouches for the addresses in it."""
+
+import secrets
+
+from sqlalchemy import select
+
+from idp.access.permissions import Can
+from idp.core import capacity, dns_records
+from idp.core.errors import Conflict, Invalid, missing
+from idp.events.audit import Party
+from idp.events.types import Event
+from idp.identities import accounts
+from idp.identities.models import Domain, User
+from idp.identities.places import Place
+from idp.services.kernel.context import Change, Context
+from idp.services.kernel.runtime import Runtime
+from idp.services.people.unchecked import lifecycle
+from idp.services.rules import guards
+from idp.services.sso.unchecked import connection_effects
+from idp.storage.paging import Page, PageRequest, paginate
+
+
+def list_domains(ctx: Context, organization: Place, page: PageRequest) -> Page[Domain]:
+    ctx.authority.require(Can.READ_ORGANIZATIONS, organization)
+    statement = select(Domain).where(Domain.organization_id == organization.id)
+    return paginate(ctx.uow, statement, page, Domain.id, search=[Domain.name])
+
+
+def add(ctx: Change, organization: Place, name: str, *, verified: bool | None = None) -> Domain:
+    _require_admin(ctx, organization)
+    if verified is not None:
+        ctx.authority.require_tenant_admin("say whether a domain is verified")
+    domain = ctx.uow.find(Domain, Domain.organization_id == organization.id, Domain.name == name)
+    if domain and (domain.verified_at or not verified):
+        raise Conflict(f"{name} has been added already.", code="domain_taken", field="domain")
+    if domain is None:
+        challenge = f"rolecall-verification={secrets.token_hex(16)}"
+        domain = ctx.uow.add(Domain(organization_id=organization.id, name=name, challenge=challenge))
+        ctx.record(Event.DOMAIN_ADDED, _party(domain), at=organization.id)
+    if verified:
+        _mark_verified(ctx, domain, "admin")
+    return domain
+
+
+def get(ctx: Context, organization: Place, reference: str) -> Domain:
+    """By id or by name, for someone who may change it."""
+    _require_admin(ctx, organization)
+    named = (Domain.id == reference) | (Domain.name == reference.lower())
+    domain = ctx.uow.find(Domain, Domain.organization_id == organization.id, named)
+    if domain is None:
+        raise missing("domain")
+    return domain
+
+
+def look_up(runtime: Runtime, domain: Domain) -> list[str]:
+    """Asks DNS, so call it outside any transaction, and give what it found to `verify`."""
+    if domain.verified_at:
+        return []
+    with capacity.CALLING_OUT:
+        return dns_records.texts(domain.record_name, runtime.config.dns_server)
+
+
+def verify(ctx: Change, organization: Place, domain_id: str, records: list[str]) -> Domain:
+    domain = get(ctx, organization, domain_id)
+    if domain.verified_at is None:
+        if domain.challenge not in records:
+            raise Invalid(
+                f"{domain.record_name} has no TXT record with the value {domain.challenge}. "
+                "Add it, allow a few minutes for DNS, and try again.",
+                code="record_not_found",
+            )
+        _mark_verified(ctx, domain, "dns")
+    return domain
+
+
+def remove(ctx: Change, organization: Place, reference: str) -> None:
+    """Addresses that were claimed under it stay claimed."""
+    domain = get(ctx, organization, reference)
+    ctx.uow.remove(domain)
+    ctx.record(Event.DOMAIN_REMOVED, _party(domain), at=organization.id)
+    connection_effects.follow_domains(ctx, organization.id)
+
+
+def _require_admin(ctx: Context, organization: Place) -> None:
+    ctx.authority.require(Can.WRITE_ORGANIZATIONS, organization)
+    guards.check_trusting(ctx, organization, "change its domains")
+
+
+def _mark_verified(ctx: Change, domain: Domain, method: str) -> None:
+    if ctx.uow.exists(Domain, Domain.name == domain.name, Domain.verified_at.is_not(None)):
+        raise Conflict(f"Another organization has verified {domain.name}.", code="domain_taken", field="domain")
+    domain.verified_at = ctx.now
+    ctx.record(Event.DOMAIN_VERIFIED, _party(domain), at=domain.organization_id, after={"method": method})
+    if domain.organization_id != ctx.tenant.id:
+        _claim_addresses(ctx, domain)
+    connection_effects.follow_domains(ctx, domain.organization_id)
+
+
+def _claim_addresses(ctx: Change, domain: Domain) -> None:
+    """So that it doesn't matter whether the domain or its users came first."""
+    in_domain = User.email_key.endswith(f"@{domain.name}", autoescape=True)
+    waiting = select(User).where(User.home_id == domain.organization_id, ~User.email_verified, in_domain)
+    for user in ctx.uow.all(waiting.where(~accounts.SELF_ASSERTED).order_by(User.id)):
+        lifecycle.change_address(ctx, user, user.email, vouched=True)
+
+
+def _party(domain: Domain) -> Party:
+    return Party("domain", domain.id, domain.name)

@@ -1,0 +1,1 @@
+from tests.support.tenants import shared_tenant  # noqa: F401
