@@ -21,6 +21,7 @@ test: .venv/.dev tests/peers/node_modules/.installed
 coverage: .venv/.dev
 	$(BIN)/pytest --numprocesses auto --dist loadfile --cov tests/access tests/kernel tests/oauth tests/rules \
 		tests/people tests/sso/saml/test_confinement.py tests/sso/saml/test_sign_in_rules.py $(ARGS)
+	$(BIN)/coverage report | awk '$$6 ~ /%/ && $$6 + 0 < 95 { print $$1 " is below 95%"; low = 1 } END { exit low }'
 
 # What would take `make test` past five minutes: most Chromium journeys, outside checkers and long walks.
 test-slow: .venv/.dev tests/peers/node_modules/.installed

@@ -7,6 +7,9 @@ from sqlalchemy.orm import Mapped, mapped_column
 
 from idp.storage.base import Entity, Id, refers
 
+KEEP, REVOKE = DECISIONS = ("keep", "revoke")
+KEPT, REVOKED, FLAGGED, ENDED, NOT_REVIEWED = OUTCOMES = ("kept", "revoked", "flagged", "ended", "not_reviewed")
+
 
 class AccessRequest(Entity):
     __tablename__ = "access_requests"

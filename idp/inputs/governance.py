@@ -1,8 +1,8 @@
 """Access requests and access reviews."""
 
+from idp.access.governance import DECISIONS
 from idp.inputs.base import Input
 from idp.inputs.fields import Moment, Reference, Text, choice, description, many, whole_number
-from idp.services.governance.review_outcomes import DECISIONS
 from idp.tenants.settings import DAY
 
 

@@ -3,9 +3,9 @@
 Each override stands for a way in which Authlib on its own is unsafe here. docs/oidc.md lists them.
 """
 
-import re
 from collections.abc import Sequence
 from typing import Any
+from urllib.parse import unquote
 from wsgiref.types import WSGIEnvironment
 
 from authlib.oauth2.rfc6749 import (
@@ -36,7 +36,6 @@ NONE = "none"
 METHODS = (*CONFIDENTIAL_METHODS, NONE)
 
 _JWT_BEARER = "urn:ietf:params:oauth:client-assertion-type:jwt-bearer"
-_NOT_IN_DESCRIPTIONS = re.compile(r'[^\x20-\x7e]|["\\]')  # RFC 6749 §5.2
 
 
 class _Payload(OAuth2Payload):  # type: ignore[misc]
@@ -93,9 +92,8 @@ class RegisteredClient:
     def check_endpoint_auth_method(self, method: str, _endpoint: str) -> bool:
         return self.row.is_confidential != (method == NONE)
 
-    def check_grant_type(self, grant_type: str) -> bool:
-        if grant_type == "client_credentials":
-            return self.row.service_account_id is not None
+    def check_grant_type(self, _grant_type: str) -> bool:
+        """Each use case decides, and says what the client would need."""
         return True
 
 
@@ -108,6 +106,7 @@ class Server(AuthorizationServer):  # type: ignore[misc]
     ) -> RegisteredClient:
         """Once for each request, since checking an assertion spends it. Every failure gets the same answer."""
         if request.client is None:
+            named = request.form.get("client_id")
             authentication = ClientAuthentication(request.find_client)
             authentication.register(ASSERTION, _by_assertion)
             authentication.register(NONE, _by_id_alone)
@@ -115,14 +114,14 @@ class Server(AuthorizationServer):  # type: ignore[misc]
                 found = authentication(request, {_presented_method(request)} & set(methods), endpoint)
             except (InvalidClientError, ValueError):  # Authlib raises the second for a header that isn't UTF-8
                 found = None
-            if found is None or request.form.get("client_id") not in (None, found.row.id):
+            if found is None or named not in (None, found.row.id):
                 raise Unauthenticated("The client is unknown, or its credentials are wrong.", code="invalid_client")
             request.client = found
         return request.client
 
     def handle_response(self, status: int, body: dict[str, Any], headers: list[tuple[str, str]]) -> Response:
-        if "error_description" in body:  # Authlib quotes the caller's grant_type in one
-            body["error_description"] = as_description(body["error_description"])
+        if body.get("error") == "unsupported_grant_type":  # Authlib doesn't say what is wrong
+            body["error_description"] = "This grant_type is not supported."
         return as_json(body, status, headers)
 
     def send_signal(self, *_: object, **__: object) -> None:
@@ -135,14 +134,9 @@ class Server(AuthorizationServer):  # type: ignore[misc]
 server = Server()
 
 
-def as_description(words: str) -> str:
-    return _NOT_IN_DESCRIPTIONS.sub("?", words)
-
-
 def _presented_method(request: Request) -> str:
     """RFC 6749 §2.3 allows one. Authlib would try each in turn, so a wrong secret could fall back to another."""
-    has_basic = request.headers.get("Authorization", "").partition(" ")[0].lower() == "basic"
-    has_secret = request.form.get("client_secret") is not None
+    has_basic, has_secret = _has_basic(request), request.form.get("client_secret") is not None
     if request.form.get("client_assertion") is not None:
         if has_basic or has_secret:
             raise OAuthRefusal("Use one way to authenticate the client, not several.")
@@ -154,7 +148,12 @@ def _presented_method(request: Request) -> str:
 
 def _by_id_alone(_query: object, request: Request) -> RegisteredClient | None:
     """Go's client names a public client in a Basic header with no password, where Authlib doesn't look."""
-    return request.find_client(extract_basic_authorization(request.headers)[0] or request.payload.client_id or "")
+    named = extract_basic_authorization(request.headers)[0] if _has_basic(request) else request.payload.client_id
+    return request.find_client(unquote(named or ""))
+
+
+def _has_basic(request: Request) -> bool:
+    return bool(request.headers.get("Authorization", "").partition(" ")[0].lower() == "basic")
 
 
 def _by_assertion(_query: object, request: Request) -> RegisteredClient | None:

@@ -2,11 +2,13 @@
 
 import re
 
-from authlib.oauth2.rfc6749 import OAuth2Error
+from authlib.oauth2.rfc6749 import (
+    OAuth2Error,
+)
 from flask import Response, request
 
 from idp.core.errors import OAuthRefusal, Refusal, Unauthenticated
-from idp.oidc.authlib_server import as_description, server
+from idp.oidc.authlib_server import server
 
 _WELL_KNOWN = r"/\.well-known/(openid-configuration|oauth-authorization-server)"
 _FOR_BROWSERS = (
@@ -16,6 +18,7 @@ JSON_ENDPOINTS = rf"{_FOR_BROWSERS}|/t/[^/]+/oauth/(introspect|revocations)"
 FOR_ANY_ORIGIN = (("Access-Control-Allow-Origin", "*"), ("Access-Control-Expose-Headers", "WWW-Authenticate"))
 _CROSS_ORIGIN = re.compile(_FOR_BROWSERS)
 _BY_STATUS = {429: "temporarily_unavailable", 500: "server_error", 503: "temporarily_unavailable"}
+_NOT_IN_DESCRIPTIONS = re.compile(r'[^\x20-\x7e]|["\\]')  # RFC 6749 §5.2
 _CHALLENGES = {  # RFC 6749 §5.2, RFC 6750 §3
     "invalid_client": 'Basic realm="Rolecall"',
     "invalid_token": 'Bearer error="invalid_token"',
@@ -29,7 +32,7 @@ def error_fields(refusal: Refusal) -> dict[str, str]:
         error = "invalid_token" if refusal.code == Unauthenticated.default_code else refusal.code
     else:
         error = _BY_STATUS.get(refusal.status, "invalid_request")
-    return {"error": error, "error_description": as_description(refusal.detail)}
+    return {"error": error, "error_description": _NOT_IN_DESCRIPTIONS.sub("?", refusal.detail)}
 
 
 def oauth_error(refusal: Refusal) -> Response:

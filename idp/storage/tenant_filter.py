@@ -24,7 +24,7 @@ class MissingTenantFilter(RuntimeError):
 
 
 def across_tenants(statement: Statement) -> Statement:
-    """Opts out, for a statement whose purpose is to find a tenant or to serve all of them. Subqueries go with it."""
+    """Opts out, for a statement whose purpose is to find a tenant or to serve all of them. Wrap the outermost one."""
     return statement.prefix_with(_OPT_OUT)
 
 

@@ -16,7 +16,10 @@ def context_class(amr: list[str], wanted: list[str]) -> str:
     Many libraries ask for a password without anyone having meant it. Whoever came in another way is let through, with
     a class that says so.
     """
-    true = [*(_PROTECTED, _PASSWORD) * (PASSWORD in amr), *_MULTI_FACTOR * (MFA in amr), _UNSPECIFIED]
+    true = [_PROTECTED, _PASSWORD] if PASSWORD in amr else []
+    if MFA in amr:
+        true += _MULTI_FACTOR
+    true.append(_UNSPECIFIED)
     if met := [each for each in wanted if each in true]:
         return met[0]
     if wanted and not set(wanted) & set(_ORDINARY):

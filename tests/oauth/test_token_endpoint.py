@@ -342,7 +342,10 @@ def test_a_public_client_may_name_itself_in_a_basic_header(tenant, person):
     form = {"grant_type": "refresh_token", "refresh_token": application.sign_in(person)["refresh_token"]}
 
     assert error_of(application.http.post("/token", data=form, auth=(application.id, "x"))) == (401, "invalid_client")
+    garbled = {"data": form | {"client_id": application.id}, "headers": {"Authorization": "Basic !"}}
+    assert error_of(application.http.post("/token", **garbled)) == (401, "invalid_client")
     assert application.http.post("/token", data=form, auth=(application.id, "")).status_code == 200
+    assert "grant_type" in application.call("/token", grant_type="password").json()["error_description"]
 
 
 def test_a_secret_counts_only_in_the_one_place_that_the_request_uses(tenant):

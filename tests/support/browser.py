@@ -3,6 +3,7 @@
 import random
 import secrets
 from dataclasses import dataclass, field
+from functools import cached_property
 from urllib.parse import urljoin, urlsplit
 
 import pyotp
@@ -39,10 +40,16 @@ def new_address(domain="example.com"):
 class Page:
     def __init__(self, browser, response):
         self.browser, self.response, self.status, self.url = browser, response, response.status_code, str(response.url)
-        self.html = BeautifulSoup(response.text, "html.parser")
-        self.text = " ".join(self.html.get_text(" ").split())
         #: Where the browser would go next, if the service sent it elsewhere.
         self.location = response.headers.get("Location")
+
+    @cached_property
+    def html(self):
+        return BeautifulSoup(self.response.text, "html.parser")
+
+    @cached_property
+    def text(self):
+        return " ".join(self.html.get_text(" ").split())
 
     def asks_for(self, autocomplete):
         return self.html.select_one(f"input[autocomplete='{autocomplete}']:not([hidden])") is not None

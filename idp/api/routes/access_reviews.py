@@ -2,6 +2,7 @@ from typing import Any
 
 from marshmallow import fields
 
+from idp.access.governance import DECISIONS, OUTCOMES
 from idp.api.answers import Answer, flag, moment, number, text, texts
 from idp.api.exports import exports
 from idp.api.routing import Listing, ListQuery, Routes, changing, listing
@@ -9,7 +10,6 @@ from idp.inputs.fields import Reference, choice
 from idp.inputs.governance import AccessReviewChanges, NewAccessReview, ReviewDecision, ReviewDecisions
 from idp.services.governance import access_reviews
 from idp.services.governance.exports import Export, review_evidence
-from idp.services.governance.review_outcomes import DECISIONS, OUTCOMES
 from idp.storage.paging import PageRequest
 from idp.web.current import reading, recording
 

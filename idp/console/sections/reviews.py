@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from flask import request, url_for
 from flask.typing import ResponseReturnValue
 
+from idp.access.governance import DECISIONS, KEEP
 from idp.access.permissions import Can
 from idp.console.changes import Question, commit, done
 from idp.console.downloads import download
@@ -13,7 +14,6 @@ from idp.console.section import Entry, Finding, Heading, Section, anywhere
 from idp.core.errors import Invalid
 from idp.inputs.governance import NewAccessReview, ReviewDecisions
 from idp.services.governance import access_reviews, exports
-from idp.services.governance.review_outcomes import DECISIONS, KEEP
 from idp.services.kernel.context import Context
 from idp.services.views import monitoring
 from idp.web import forms

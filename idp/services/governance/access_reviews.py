@@ -7,6 +7,7 @@ from datetime import datetime, timedelta
 
 from sqlalchemy import func, select
 
+from idp.access import governance
 from idp.access.governance import AccessReview, ReviewItem
 from idp.access.permissions import Can
 from idp.core import clock, limits
@@ -16,7 +17,8 @@ from idp.events.audit import Party
 from idp.events.types import Event
 from idp.identities import accounts, tree
 from idp.identities.places import Place
-from idp.services.governance import approvers, review_items, review_outcomes
+from idp.services.governance import approvers
+from idp.services.governance.unchecked import review_items, review_outcomes
 from idp.services.kernel.callers import SCHEDULE
 from idp.services.kernel.context import Change, Context
 from idp.services.kernel.edits import edit
@@ -48,7 +50,7 @@ def describe(ctx: Context, reviews: Sequence[AccessReview]) -> list[ReviewView]:
     totals: dict[str, Counter[str]] = defaultdict(Counter)
     for review_id, decision, outcome, count in ctx.uow.execute(counted):
         totals[review_id].update(dict.fromkeys(("total", decision or UNDECIDED, outcome), count))
-    names = ("total", UNDECIDED, *review_outcomes.DECISIONS, *review_outcomes.OUTCOMES)
+    names = ("total", UNDECIDED, *governance.DECISIONS, *governance.OUTCOMES)
     return [
         ReviewView(each, _is_overdue(ctx, each), {name: totals[each.id][name] for name in names}) for each in reviews
     ]
@@ -111,7 +113,7 @@ def delete(ctx: Change, review_id: str) -> None:
     review = get(ctx, review_id, Can.WRITE_WORKFLOWS)
     _check_open(review)
     own = (ReviewItem.review_id == review.id, among(ReviewItem.principal_id, approvers.own_ids(ctx)))
-    if ctx.uow.exists(ReviewItem, *own, ReviewItem.decision == review_outcomes.REVOKE):
+    if ctx.uow.exists(ReviewItem, *own, ReviewItem.decision == governance.REVOKE):
         raise Forbidden("This review revokes access of your own. Ask someone else to delete it.", code="own_item")
     ctx.uow.remove(review)
     ctx.record(Event.ACCESS_REVIEW_DELETED, _party(review), at=review.owner_id)

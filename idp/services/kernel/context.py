@@ -7,6 +7,7 @@ from typing import Any
 from idp.access import loading
 from idp.access.rulebook import Rulebook
 from idp.applications import registry as clients
+from idp.core.errors import Forbidden
 from idp.core.lazy import lazy
 from idp.events import audit, outbox, revocations
 from idp.events.audit import Details, Party
@@ -89,6 +90,11 @@ class Context:
 
     def is_caller(self, principal_id: str) -> bool:
         return self.caller.is_principal and (self.caller.tenant_id, self.caller.id) == (self.tenant.id, principal_id)
+
+    def require_self(self, party_id: str) -> None:
+        """For what only a person, a directory or a connection itself may do."""
+        if self.caller.id != party_id:
+            raise Forbidden("Nobody can do this in another's name.")
 
     def record(
         self,

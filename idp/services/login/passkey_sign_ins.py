@@ -12,7 +12,7 @@ from idp.services.kernel.callers import Caller
 from idp.services.kernel.context import Context
 from idp.services.kernel.runtime import Runtime
 from idp.services.kernel.transactions import recording
-from idp.services.login import password_sign_ins, signing_in
+from idp.services.login import password_sign_ins, sign_in_rules, signing_in
 from idp.services.login.evidence import Evidence, Pending, Progress, Step
 from idp.services.login.unchecked import passkey_enrolment, sign_in_steps
 from idp.tenants.registry import Tenant
@@ -96,13 +96,14 @@ def _as_evidence(
 ) -> Evidence:
     if user is None or assertion.user_handle is None:  # WebAuthn §7.2, step 6
         raise ceremonies.not_accepted("wrong_passkey")
+    evidence = Evidence(user.id, user.credential_epoch, (passkeys.method_of(assertion), MFA))
+    sign_in_rules.check(ctx, evidence)  # already here, so that a passkey which is refused doesn't count as used
     _check_password_would_do(ctx, user, organization)
     if passkey.second_step_only or not assertion.verified_user:
         raise Invalid(
             "This passkey works only as a second step. Enter your address and your password first.",
             code="second_step_only",
         )
-    evidence = Evidence(user.id, user.credential_epoch, (passkeys.method_of(assertion), MFA))
     sign_in_steps.lock_user(ctx, evidence)
     passkeys.note_use(ctx.uow, passkey, assertion)
     return evidence

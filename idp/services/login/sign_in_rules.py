@@ -16,7 +16,7 @@ class NotAdmitted(Invalid):
     """The first factor was right, and a rule says no. The code is the reason that the audit log keeps."""
 
 
-def check(ctx: Context, evidence: Evidence, *, is_recovery: bool) -> None:
+def check(ctx: Context, evidence: Evidence, *, is_recovery: bool = False) -> None:
     """Only an operator's recovery link gets past enforced single sign-on, and that is recorded."""
     user = ctx.uow.find(User, User.id == evidence.user_id, User.active)
     if user is None or not ctx.tenant.active:

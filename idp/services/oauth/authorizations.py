@@ -86,6 +86,7 @@ def has_consent(ctx: Context, user_id: str, client: Client, context_id: str, sco
 
 
 def give_consent(ctx: Context, user: User, context: Place, request: CodeRequest) -> None:
+    ctx.require_self(user.id)
     key = {"user_id": user.id, "client_id": request.client.id, "context_id": context.id}
     ctx.uow.add_missing(Consent, [key | {"scopes": []}])
     for consent in ctx.uow.all(select(Consent).filter_by(**key).with_for_update()):
@@ -101,6 +102,7 @@ def issue_code(ctx: Context, sign_in: SignIn, context: Place, request: CodeReque
 
 def grant(ctx: Context, sign_in: SignIn, context: Place, request: CodeRequest, digest: str, until: datetime) -> None:
     """Lets the client redeem the code that has this digest."""
+    ctx.require_self(sign_in.user_id)
     if not sign_ins.touch(ctx.uow, sign_in.id):
         raise OAuthRefusal("The sign-in has ended.", code="login_required")
     authorization = Authorization(

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 from sqlalchemy import select
 
-from idp.core.errors import Forbidden, NotFound
+from idp.core.errors import NotFound
 from idp.federation.models import DirectoryUser
 from idp.federation.request_log import Notes
 from idp.identities.models import DIRECTORY, Group, GroupMember, Membership, User
@@ -43,8 +43,7 @@ def set_members(ctx: Change, group: Group, ids: Collection[str], notes: Notes) -
 
 
 def _own(ctx: Context, group: Group) -> Group:
-    if group.source_id != ctx.caller.id:
-        raise Forbidden("Only the group's own directory may change it.")
+    ctx.require_self(group.source_id)
     return group
 
 

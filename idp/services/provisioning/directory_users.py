@@ -36,6 +36,8 @@ _NAMESAKE = Prepared(
 
 
 def home_of(ctx: Context, source: Source) -> Place:
+    """Every change that a directory makes starts here."""
+    ctx.require_self(source.id)
     home = ctx.place(source.home_id)
     if home.under_archive:
         raise Forbidden(f"{home.name} is archived, so its directory can change nothing.", code="archived")

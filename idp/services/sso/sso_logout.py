@@ -17,6 +17,7 @@ from idp.storage.expressions import among
 
 def sign_out(ctx: Change, sign_in: SignIn, destination: str) -> str | None:
     """Returns the path that takes the browser to the provider and then to `destination`, if it has to go there."""
+    ctx.require_self(sign_in.user_id)
     connection = ctx.uow.find(Connection, Connection.id == (sign_in.connection_id or ""))
     latest = select(ProviderSession).where(ProviderSession.sign_in_id == sign_in.id).order_by(ProviderSession.id.desc())
     session = ctx.uow.first(latest)
@@ -34,6 +35,7 @@ def end_sessions(ctx: Change, connection: Connection, name: str | None, session_
 
     Without a `name`, the sessions are found by their ids alone.
     """
+    ctx.require_self(connection.id)
     connection_writes.hold(ctx, connection.id)
     whose = ProviderSession.name_digest == secrets.digest(name or "")
     named = (

@@ -58,6 +58,7 @@ def is_set_up(ctx: Context) -> bool:
 
 def first_run_link(ctx: Change) -> str | None:
     """A link at which the first operator sets themselves up, as long as there is none."""
+    tenants.require_operator(ctx, "make the first operator")
     if is_set_up(ctx):
         return None
     ctx.record(Event.USER_LINK_ISSUED, ctx.place(None), after={"purpose": Purpose.FIRST_OPERATOR})
@@ -80,6 +81,7 @@ def set_up_in_browser(ctx: Change, secret: str, email: str, name: str, password:
 
 
 def set_up_by_command(ctx: Change, email: str) -> FirstAccess:
+    tenants.require_operator(ctx, "make the first operator")
     if is_set_up(ctx):
         raise Conflict("There is an operator already. To get back in, run: rolecall recover --tenant platform")
     user = _first_operator(ctx, email, "")

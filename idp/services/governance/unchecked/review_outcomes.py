@@ -2,20 +2,27 @@
 
 from sqlalchemy import select
 
-from idp.access.governance import AccessReview, ReviewItem
+from idp.access.governance import (
+    ENDED,
+    FLAGGED,
+    KEEP,
+    KEPT,
+    NOT_REVIEWED,
+    REVOKE,
+    REVOKED,
+    AccessReview,
+    ReviewItem,
+)
 from idp.access.models import Assignment, Grant
 from idp.access.permissions import Can
 from idp.access.subjects import Source
 from idp.core.errors import Conflict, Forbidden, NotFound
 from idp.identities.models import GROUP
-from idp.services.governance import review_items
+from idp.services.governance.unchecked import review_items
 from idp.services.kernel.context import Change
 from idp.services.people import grants, groups, memberships
 from idp.services.rules import assignments
 from idp.storage.expressions import among
-
-KEEP, REVOKE = DECISIONS = ("keep", "revoke")
-KEPT, REVOKED, FLAGGED, ENDED, NOT_REVIEWED = OUTCOMES = ("kept", "revoked", "flagged", "ended", "not_reviewed")
 
 
 def apply(ctx: Change, review: AccessReview) -> None:
