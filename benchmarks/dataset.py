@@ -73,7 +73,7 @@ class Dataset:
         yield "directory_terms", (term for id, document in documents.items() for term in self._terms(id, document))
 
     def _link(self, id, document):
-        names = dict.fromkeys(("user_name", "user_name_key", "address"), document["userName"])
+        names = dict.fromkeys(("user_name", "user_name_key", "address", "address_key"), document["userName"])
         state = {"active": True, "brought_in": True, "document": document}
         return {"source_id": self._directory_id, "id": id, "user_id": id, **names, **state}
 

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from idp.core.text import fold, is_address
+from idp.core.text import fold, subject_key
 from idp.federation.sso_messages import Identity, Rejected, as_name, check_subject_length, first_mailbox
 from saml import encryption
 from saml.documents import Element, find, find_all, moment, text_of, value_at
@@ -11,8 +11,9 @@ from saml.parties import Parties
 _X, _M = "http://schemas.xmlsoap.org/ws/2005/05/identity/claims/", "http://schemas.microsoft.com/"
 #: In `attributeMapping`, this stands for the subject's NameID.
 NAME_ID = "NameID"
+_ROLE = f"{_M}ws/2008/06/identity/claims/role"
 _USUAL_NAMES = {
-    "subject": (f"{_M}identity/claims/objectidentifier", NAME_ID),
+    "subject": (f"{_M}identity/claims/objectidentifier", "stableId", NAME_ID),
     "email": (
         *(f"{_X}emailaddress", "email", "mail", "emailAddress", "User.email", "urn:oid:0.9.2342.19200300.100.1.3"),
         *(NAME_ID, f"{_X}upn"),
@@ -21,7 +22,7 @@ _USUAL_NAMES = {
     "givenName": (f"{_X}givenname", "firstName", "givenName", "first_name", "User.FirstName", "urn:oid:2.5.4.42"),
     "familyName": (f"{_X}surname", "lastName", "sn", "surname", "last_name", "User.LastName", "urn:oid:2.5.4.4"),
     "groups": (
-        *(f"{_M}ws/2008/06/identity/claims/groups", f"{_M}ws/2008/06/identity/claims/role"),
+        *(f"{_M}ws/2008/06/identity/claims/groups", _ROLE),
         *("http://schemas.xmlsoap.org/claims/Group", "groups", "group", "memberOf", "Role"),
         *("isMemberOf", "urn:oid:1.3.6.1.4.1.5923.1.5.1.1"),
     ),
@@ -54,6 +55,10 @@ class _Values:
     def of(self, field: str) -> list[str]:
         return self.named(self._mapping[field]) if field in self._mapping else self.named(*_USUAL_NAMES[field])
 
+    def roles(self) -> list[str]:
+        """Those of the groups that are application roles, which Entra ID sends even when it withholds the others."""
+        return self.named(_ROLE) if self._mapping.get("groups", _ROLE) == _ROLE else []
+
     def label(self, field: str) -> str | None:
         return next(map(as_name, self.of(field)), None)
 
@@ -67,17 +72,18 @@ def identity(parties: Parties, assertion: Element) -> Identity:
     context = text_of(find(assertion, "saml:AuthnStatement/saml:AuthnContext/saml:AuthnContextClassRef"))
     session_id = value_at(assertion, "saml:AuthnStatement", "SessionIndex") or None
     checked_at = moment(find(assertion, "saml:AuthnStatement"), "AuthnInstant")
+    is_withheld = bool(values.named(_GROUPS_LINK))
     return Identity(
         subject=_subject(values, is_transient, parties.connection.attribute_mapping.get("subject"), assertion),
         email=first_mailbox(values.of("email")),
         name=values.label("name") or as_name(f"{given or ''} {family or ''}"),
         given_name=given,
         family_name=family,
-        groups=list(dict.fromkeys(values.of("groups"))),
-        groups_withheld=bool(values.named(_GROUPS_LINK)),
+        groups=list(dict.fromkeys(values.roles() if is_withheld else values.of("groups"))),
+        groups_withheld=is_withheld,
         used_mfa=not _MFA_METHODS.isdisjoint([context, *values.named(*_METHOD_NAMES)]),
         checked_at=checked_at.timestamp() if checked_at else None,
-        session_name=comparable(name),
+        session_name=subject_key(name),
         session_id=session_id,
         session_details={"name_id": name, "attributes": details, "session_index": session_id} if name else {},
     )
@@ -95,11 +101,6 @@ def name_id_in(parties: Parties, parent: Element | None) -> Element | None:
     return find(parent, "saml:NameID") if encrypted is None else encryption.decrypt(parties, encrypted, "saml:NameID")
 
 
-def comparable(name: str) -> str:
-    """Letter case matters in an opaque id, and not in an address."""
-    return fold(name) if is_address(name) else name
-
-
 def _subject(values: _Values, is_transient: bool, mapped: str | None, assertion: Element) -> str:
     subject = next(iter(values.of("subject")), None)
     if subject is None and is_transient and mapped in (None, NAME_ID):
@@ -109,4 +110,4 @@ def _subject(values: _Values, is_transient: bool, mapped: str | None, assertion:
         explanation = "It lacks the value that says who this is."
         raise Rejected("no_subject", explanation, mapped or NAME_ID, ", ".join(names_in(assertion)) or "none")
     check_subject_length(subject)
-    return comparable(subject)
+    return subject_key(subject)

@@ -7,6 +7,7 @@ from flask import Blueprint, redirect, url_for
 from flask.typing import ResponseReturnValue
 
 from idp.core import clock
+from idp.core.text import subject_key
 from idp.federation.sso import LOGOUT
 from idp.federation.sso_messages import Rejected
 from idp.services.sso import connection_log, sso_steps, sso_times
@@ -51,7 +52,7 @@ def _obey(parties: Parties) -> ResponseReturnValue:
     sso_times.check_window(issued_at, end, now)
     sessions = {text_of(each) for each in find_all(message, "samlp:SessionIndex")}
     usable_until = end + sso_times.CLOCK_SKEW
-    sso.obey_logout(parties.connection, message.attrib["ID"], usable_until, attributes.comparable(name), sessions)
+    sso.obey_logout(parties.connection, message.attrib["ID"], usable_until, subject_key(name), sessions)
     if parties.provider.logout_response_url is None:
         return page("oidc/signed_out.html")
     return bindings.send(messages.logout_response(parties, message.attrib["ID"], bindings.parameter(STATE), now))

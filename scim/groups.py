@@ -40,7 +40,9 @@ def create(exchange: Exchange) -> Reply:
     wanted = changes.of_resource(GROUP, exchange.body, exchange.notes)
     document, source = _applied(exchange, {}, wanted), exchange.source
     with exchange.changing(201) as ctx:
-        group = directory_groups.create(ctx, source, document["displayName"], document.get("externalId"))
+        group = directory_groups.create(
+            ctx, source, document["displayName"], document.get("externalId"), exchange.notes
+        )
         exchange.call.resource_id = group.id
         _change_members(exchange, ctx, group, Change(ADD, (MEMBERS,), value=_all_members(wanted)))
         return _reply(exchange, ctx, 201, group, projection)
@@ -58,7 +60,7 @@ def replace(exchange: Exchange, id: str) -> Reply:
     document = _applied(exchange, {}, wanted)
     with exchange.changing(200) as ctx:
         group = _changeable(exchange, ctx, id)
-        directory_groups.rename(ctx, group, document["displayName"], document.get("externalId"))
+        directory_groups.rename(ctx, group, document["displayName"], document.get("externalId"), exchange.notes)
         _change_members(exchange, ctx, group, Change(REPLACE, (MEMBERS,), value=_all_members(wanted)))
         return _reply(exchange, ctx, 200, group, projection)
 
@@ -71,7 +73,7 @@ def patch(exchange: Exchange, id: str) -> Reply:
     with exchange.changing(status) as ctx:
         group = _changeable(exchange, ctx, id)
         document = _applied(exchange, _document(group), wanted)
-        directory_groups.rename(ctx, group, document["displayName"], document.get("externalId"))
+        directory_groups.rename(ctx, group, document["displayName"], document.get("externalId"), exchange.notes)
         for change in _joined(each for each in wanted if each.chain[0] is MEMBERS):
             _change_members(exchange, ctx, group, change)
         if status == 204:
@@ -81,7 +83,7 @@ def patch(exchange: Exchange, id: str) -> Reply:
 
 def delete(exchange: Exchange, id: str) -> Reply:
     with exchange.changing(204) as ctx:
-        directory_groups.delete(ctx, _changeable(exchange, ctx, id))
+        directory_groups.delete(ctx, _changeable(exchange, ctx, id), exchange.notes)
     return Reply(204)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from idp.authn.passwords import NewPassword
 from idp.core import limits
-from idp.core.text import fold, is_address
+from idp.core.text import fold, is_mailbox
 from idp.federation.models import DirectoryUser
 from idp.federation.people import Names, Person, Term
 from idp.federation.request_log import Notes
@@ -36,7 +36,7 @@ def _address(document: Document, link: DirectoryUser | None, notes: Notes) -> st
         if renamed and link and link.address and fold(renamed[1]) == fold(link.address):
             notes.add("The address was renamed as in a soft delete, so the account keeps the one that it had.")
             return link.address
-        if is_address(candidate):
+        if is_mailbox(candidate):
             return str(candidate)
     return None
 

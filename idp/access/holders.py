@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from sqlalchemy import ColumnElement, or_, select
 
 from idp.access.models import Assignment, DefaultRole, Grant
-from idp.identities.models import GROUP, GroupMember, Membership, Principal, User
+from idp.identities.models import GROUP, GroupMember, Membership, Principal, Suspension, User
 from idp.storage.expressions import among
 from idp.storage.unit_of_work import UnitOfWork
 
@@ -62,7 +62,8 @@ def has_lasting_holder(uow: UnitOfWork, scope_id: str, role_ids: Iterable[str]) 
             )
         )
     )
-    return any(uow.exists(User, User.id.in_(ways), User.active) for ways in (lasting, in_groups, by_default))
+    is_in = User.active & User.id.not_in(select(Suspension.user_id).where(Suspension.scope_id == scope_id))
+    return any(uow.exists(User, User.id.in_(ways), is_in) for ways in (lasting, in_groups, by_default))
 
 
 def _assigned(uow: UnitOfWork, condition: ColumnElement[bool]) -> set[str]:

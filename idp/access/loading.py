@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
+from datetime import datetime
 from typing import Any
 
 from sqlalchemy import CompoundSelect, Select, cast, literal, null, select, union_all
@@ -14,7 +15,7 @@ from idp.access.rulebook import RoleRules, Rulebook
 from idp.access.subjects import NO_LIMITS, Holding, Limits, Source, Subject
 from idp.core.values import immutable
 from idp.identities import tree
-from idp.identities.models import GroupMember, Membership, Principal, User
+from idp.identities.models import GroupMember, Membership, Principal, Suspension, User
 from idp.identities.places import Place
 from idp.storage.base import ID, UtcDateTime
 from idp.storage.expressions import among, list_parameter
@@ -23,6 +24,8 @@ from idp.storage.unit_of_work import THIS_TENANT, UnitOfWork
 from idp.tenants.registry import Tenant
 
 _IDS = list_parameter("ids")
+#: In place of a source, for the rows that say where someone has been shut out.
+_SUSPENSION = "suspension"
 _permissions, _roles = PermissionRow.__table__, Role.__table__
 _PERMISSIONS = select(*(_permissions.c[name] for name in ("name", "permission_class", "level", "implies"))).where(
     _permissions.c.tenant_id == THIS_TENANT
@@ -66,7 +69,12 @@ def _holdings() -> CompoundSelect[*tuple[Any, ...]]:
     by_grant = select(grants.user_id, *grant, null(), null(), null(), grants.permissions).where(
         grants.tenant_id == THIS_TENANT, among(grants.user_id, _IDS)
     )
-    return union_all(own, by_group, by_membership, by_grant)
+    shut = Suspension.__table__.c
+    suspension = (null(), literal(_SUSPENSION), null(), shut.scope_id, shut.created_at)
+    suspended = select(shut.user_id, *suspension, null(), null(), null()).where(
+        shut.tenant_id == THIS_TENANT, among(shut.user_id, _IDS), shut.scope_id != shut.tenant_id
+    )
+    return union_all(own, by_group, by_membership, by_grant, suspended)
 
 
 _PRINCIPALS, _HOLDINGS = Prepared(_principals()), Prepared(_holdings())
@@ -116,7 +124,11 @@ def load_facts(
     places = tree.load(uow, [tenant.id, *scope_ids, *(row.scope_id for row in rows)])
 
     holdings: dict[str, list[Holding]] = defaultdict(list)
+    suspended: dict[str, dict[str, datetime]] = defaultdict(dict)
     for holder_id, row_id, source, role_id, scope_id, expires_at, group_id, lapses_at, granted in rows:
+        if source == _SUSPENSION:
+            suspended[holder_id][scope_id] = expires_at
+            continue
         if source == Source.GRANT:
             role = (
                 RoleRules(rules.vocabulary, tuple(granted)) if dormant_grants or tenant.settings.direct_grants else None
@@ -132,7 +144,28 @@ def load_facts(
         id: Subject(id, tuple(holdings[id]), active, tenant.active, email if verified else None, kind)
         for id, kind, active, email, verified in principals
     }
+    if suspended:
+        _suspend(uow, subjects, suspended)
     return Facts(subjects, places)
+
+
+def _suspend(uow: UnitOfWork, subjects: dict[str, Subject], suspended: dict[str, dict[str, datetime]]) -> None:
+    """What someone holds inside such an organization lapses, but not in a descendant that they are a member of."""
+    rows = uow.find_all(Membership, among(Membership.user_id, suspended))
+    memberships = {(row.user_id, row.organization_id) for row in rows}
+
+    def lapsed(user_id: str, holding: Holding) -> Holding:
+        for place in reversed(holding.scope.lineage):
+            if since := suspended[user_id].get(place.id):
+                return replace(holding, lapses_at=min(since, uow.now))
+            if (user_id, place.id) in memberships:
+                break
+        return holding
+
+    for id in suspended.keys() & subjects.keys():
+        if subjects[id].active:
+            holdings = tuple(lapsed(id, each) for each in subjects[id].holdings)
+            subjects[id] = replace(subjects[id], holdings=holdings, suspended_in=tuple(suspended[id]))
 
 
 def limited(subject: Subject, limits: Limits, rules: Rulebook, places: dict[str, Place]) -> Subject:
@@ -145,9 +178,7 @@ def limited(subject: Subject, limits: Limits, rules: Rulebook, places: dict[str,
         owner = holding.scope.owner
         if limits.organization_id and not (origin and (holding.scope.contains(origin) or owner.id == origin.id)):
             return False
-        if not owner.is_organization:
-            return limits.tenant_roles
-        return limits.confined_to is None or any(place.id == limits.confined_to for place in owner.lineage)
+        return limits.opens(owner)
 
     return replace(
         subject,

@@ -27,7 +27,7 @@ class Holding:
     source: str = Source.DIRECT
     expires_at: datetime | None = None
     group_id: str | None = None
-    #: When the principal's place in that group lapses, unless a sign-in renews it.
+    #: When the principal's place in that group lapses unless a sign-in renews it, or when they were suspended there.
     lapses_at: datetime | None = None
     #: The assignment or grant behind it.
     id: str | None = None
@@ -57,6 +57,19 @@ class Limits:
     tenant_roles: bool = True
     #: and, without the account's own second factor, no role in organizations outside this one's subtree.
     confined_to: str | None = None
+    #: Organizations, or the tenant, that stay closed until the account's owner has confirmed that it is theirs,
+    unconfirmed: tuple[str, ...] = ()
+    #: and organizations that take only their own single sign-on.
+    needs_sso: tuple[str, ...] = ()
+
+    def opens(self, place: Place) -> bool:
+        """Does what is held there count? `organization_id` and `permissions` may narrow it further."""
+        owner = place.owner
+        if owner.id in self.unconfirmed or any(each.id in self.needs_sso for each in owner.lineage):
+            return False
+        if not owner.is_organization:
+            return self.tenant_roles
+        return self.confined_to is None or any(each.id == self.confined_to for each in owner.lineage)
 
 
 NO_LIMITS = Limits()
@@ -74,6 +87,8 @@ class Subject:
     #: The credential's limits, resolved: None where it sets none.
     only_permissions: frozenset[str] | None = None
     only_from: Place | None = None
+    #: The organizations that have shut it out.
+    suspended_in: tuple[str, ...] = ()
 
     @property
     def is_person(self) -> bool:

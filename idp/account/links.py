@@ -92,11 +92,20 @@ def accept(secret: str) -> ResponseReturnValue:
         acceptance.find(ctx, secret)
     try:
         values = forms.read(Acceptance)
-        with current.changing() as change:
-            user, progress = acceptance.accept(change, secret, **values)
+        user, progress = acceptance.accept(current.runtime(), current.tenant(), current.caller(), secret, **values)
     except CORRECTABLE as refusal:
         return invitation(secret, refusal)
-    return journey.go_on(progress) if progress else _to_sign_in(user, "You have accepted the invitation.")
+    return after_link(user, progress, "You have accepted the invitation.")
+
+
+def after_link(user: User, progress: Progress | None, notice: str, next_path: str | None = None) -> ResponseReturnValue:
+    if progress:
+        return journey.go_on(progress, next_path)
+    if current.caller().id != user.id:
+        return _to_sign_in(user, notice)
+    browser.renew_cookie()
+    flash(notice, "good")
+    return redirect(journey.destination(next_path), 303)
 
 
 def _to_console(progress: Progress) -> ResponseReturnValue:

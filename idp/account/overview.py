@@ -6,7 +6,7 @@ from flask.typing import ResponseReturnValue
 from idp.core import limits
 from idp.core.errors import Refusal
 from idp.inputs.account import Profile
-from idp.services.login import account_links, own_account
+from idp.services.login import account_links, own_account, ownership
 from idp.services.oauth import authorizations
 from idp.services.rules import sign_outs
 from idp.storage.paging import PageRequest
@@ -31,6 +31,7 @@ def overview(refusal: Refusal | None = None) -> ResponseReturnValue:
             "account/overview.html",
             refusal,
             user=user,
+            ownership=ownership.status(ctx),
             security=own_account.security(ctx),
             sign_ins=sign_outs.list_sign_ins(ctx, user.id, PageRequest(limits.PAGE)).items[::-1],
             this_sign_in=ctx.caller.sign_in_id,

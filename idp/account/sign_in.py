@@ -56,6 +56,15 @@ def submit_address() -> ResponseReturnValue:
     return page("sign_in/connections.html", email=email, connections=connections, sso_url=journey.sso_url)
 
 
+@blueprint.post("/t/<slug>/login/organization")
+@browser.public_page
+def name_organization() -> ResponseReturnValue:
+    """For someone whose address is outside their organization's domains, such as a contractor."""
+    form = current.form()
+    named = {"organization": form.get("organization", "").strip()[:63], "email": form.get("login_hint", "")[:254]}
+    return redirect(journey.step_url("sign_in.address", **named), 303)
+
+
 @blueprint.get("/t/<slug>/login/sso/<ticket>")
 @browser.public_page
 def back_from_provider(ticket: str) -> ResponseReturnValue:
@@ -152,7 +161,9 @@ def address_page(email: str, refusal: Refusal | None = None) -> ResponseReturnVa
 
 
 def _password_page(email: str, refusal: Refusal | None = None) -> ResponseReturnValue:
-    values = {"email": email, "connections": _connections_for(email)}
+    with current.reading() as ctx:
+        has_sso = sso_routing.is_in_use(ctx)
+    values = {"email": email, "connections": _connections_for(email), "has_sso": has_sso}
     return page("sign_in/password.html", refusal, sso_url=journey.sso_url, **values)
 
 

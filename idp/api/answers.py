@@ -36,8 +36,8 @@ def texts(attribute: str | None = None, *, null: bool = False) -> fields.List[st
     return fields.List(fields.String(), attribute=attribute, allow_none=null)
 
 
-def flag(attribute: str | None = None) -> fields.Boolean:
-    return fields.Boolean(attribute=attribute)
+def flag(attribute: str | None = None, **options: Any) -> fields.Boolean:
+    return fields.Boolean(attribute=attribute, **options)
 
 
 def number(attribute: str | None = None) -> fields.Integer:
@@ -48,8 +48,8 @@ def moment(attribute: str | None = None, *, null: bool = False) -> Moment:
     return Moment(attribute=attribute, allow_none=null)
 
 
-def several(item: type[Answer], attribute: str | None = None) -> fields.List[Any]:
-    return fields.List(fields.Nested(item), attribute=attribute)
+def several(item: type[Answer], attribute: str | None = None, **options: Any) -> fields.List[Any]:
+    return fields.List(fields.Nested(item), attribute=attribute, **options)
 
 
 class Named(Answer):

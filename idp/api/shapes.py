@@ -46,7 +46,7 @@ class Member(Answer):
     organization_id = text()
     email = text("user.email", null=True)
     name = text("user.name")
-    active = flag("user.active")
+    active = flag()
     roles = texts()
 
 
@@ -90,7 +90,9 @@ class User(Answer):
     email_verified = flag("user.email_verified")
     name = text("user.name")
     external_id = text("user.external_id", null=True)
-    active = flag("user.active")
+    active = flag()
+    managed_by = text(null=True, metadata={"description": "The organization that manages the account, if one does."})
+    needs_confirmation = flag(metadata={"description": "Some access is closed until its owner confirms the account."})
     role = text("role.key", null=True)
     role_id = text("role.id", null=True)
     access_scope = text()

@@ -5,6 +5,7 @@ from sqlalchemy import Index, UniqueConstraint, false
 from sqlalchemy.orm import Mapped, mapped_column
 
 from idp.events.audit import Party
+from idp.identities.models import HandedOut
 from idp.storage.base import Entity, Expiring, Id, IdKey, TenantOwned, TextKey, refers
 
 WEB, SPA, NATIVE, SERVICE = CLIENT_TYPES = ("web", "spa", "native", "service")
@@ -35,6 +36,7 @@ class Client(Entity):
     #: Public keys for `private_key_jwt`, and who put them there.
     jwks: Mapped[dict[str, Any] | None]
     jwks_set_by: Mapped[Id | None]
+    jwks_set_by_admin: Mapped[bool] = mapped_column(default=False, server_default=false())
     updated_at: Mapped[datetime]
 
     @property
@@ -46,12 +48,11 @@ class Client(Entity):
         return self.type in (WEB, SERVICE)
 
 
-class ClientSecret(Entity):
+class ClientSecret(Entity, HandedOut):
     __tablename__ = "client_secrets"
     __table_args__ = (refers("client_id", "clients"), Index(None, "tenant_id", "client_id"))
 
     client_id: Mapped[Id]
-    created_by: Mapped[Id | None]
     digest: Mapped[str]
     hint: Mapped[str]
     expires_at: Mapped[datetime | None]

@@ -15,6 +15,7 @@ class Purpose(StrEnum):
     RECOVERY = "recovery"
     RESET_PASSWORD = "reset_password"
     VERIFY_ADDRESS = "verify_address"
+    CONFIRM_ACCOUNT = "confirm_account"
 
 
 def dead_link() -> NotFound:

@@ -1,8 +1,10 @@
 from datetime import datetime
+from typing import Any
 
-from sqlalchemy import Index, UniqueConstraint
+from sqlalchemy import Index, UniqueConstraint, false
 from sqlalchemy.orm import Mapped, mapped_column
 
+from idp.identities.models import HandedOut
 from idp.storage.base import Entity, Expiring, Id, IdKey, TenantOwned, TextKey, refers
 
 
@@ -64,6 +66,31 @@ class RecoveryCode(TenantOwned):
     digest: Mapped[TextKey]
 
 
+class Keyholder(Entity):
+    """Someone other than its owner who has set an account's password or address, and so may be able to use it."""
+
+    __tablename__ = "keyholders"
+    __table_args__ = (
+        refers("user_id", "users"),
+        Index(None, "tenant_id", "user_id"),
+        Index(None, "tenant_id", "holder_id"),
+    )
+
+    user_id: Mapped[Id]
+    #: A principal or an organization. The row outlives it, and it then holds nothing.
+    holder_id: Mapped[Id]
+    holder_type: Mapped[str]
+    holder_name: Mapped[str]
+    #: The organization that it is or belonged to, else the tenant's root.
+    holder_home_id: Mapped[Id]
+    #: Those of the credential that it used: see `access.subjects.Limits`.
+    limits: Mapped[dict[str, Any]]
+    #: True while the account's mail goes where this keyholder sent it.
+    chose_address: Mapped[bool]
+    #: False once all that it could have left behind is gone, but for that address.
+    has_way_in: Mapped[bool]
+
+
 class Proof(Entity):
     """What a browser has shown about who is using it, and how."""
 
@@ -78,6 +105,10 @@ class Proof(Entity):
     connection_id: Mapped[Id | None]
     tenant_roles: Mapped[bool] = mapped_column(default=True)
     confined_to: Mapped[Id | None]
+    #: Which of the account's factors it showed last: see `factors.TOTP_ID`.
+    factor_id: Mapped[Id | None]
+    #: True if it began with an operator's recovery link, which gets past enforced SSO.
+    is_recovery: Mapped[bool] = mapped_column(default=False, server_default=false())
 
 
 class PendingSignIn(Proof, Expiring):
@@ -129,12 +160,15 @@ class Link(Entity, Expiring):
     user_id: Mapped[Id | None]
 
 
-class ApiKey(Entity):
+class ApiKey(Entity, HandedOut):
     __tablename__ = "api_keys"
-    __table_args__ = (refers("owner_id", "principals"), Index(None, "tenant_id", "owner_id"))
+    __table_args__ = (
+        refers("owner_id", "principals"),
+        Index(None, "tenant_id", "owner_id"),
+        Index(None, "tenant_id", "created_by"),
+    )
 
     owner_id: Mapped[Id]
-    created_by: Mapped[Id | None]
     name: Mapped[str]
     digest: Mapped[str] = mapped_column(unique=True)
     hint: Mapped[str]

@@ -14,7 +14,7 @@ from sqlalchemy import case, literal
 from idp.authn.models import Throttle
 from idp.core.errors import Throttled
 from idp.core.networks import parse_address
-from idp.core.text import fold
+from idp.core.text import address_key
 from idp.core.vault import Vault
 from idp.storage.base import UtcDateTime
 from idp.storage.unit_of_work import UnitOfWork
@@ -30,7 +30,7 @@ class Bucket:
 
 def for_password(address: str) -> Bucket:
     """Keyed by what was typed, so that it fills in the same way whether or not the account exists."""
-    return Bucket(f"password {fold(address)}", 10)
+    return Bucket(f"password {address_key(address)}", 10)
 
 
 def for_codes(user_id: str) -> Bucket:
@@ -38,7 +38,7 @@ def for_codes(user_id: str) -> Bucket:
 
 
 def for_mail(address: str) -> Bucket:
-    return Bucket(f"mail {fold(address)}", 5)
+    return Bucket(f"mail {address_key(address)}", 5)
 
 
 def for_network(ip_address: str | None) -> Bucket:

@@ -4,6 +4,8 @@ import codecs
 import re
 import unicodedata
 
+import idna
+
 from idp.core.errors import Unreadable
 
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
@@ -66,10 +68,33 @@ def is_address(text: str) -> bool:
     return len(text) <= MAX_ADDRESS_LENGTH and "=?" not in text and _ADDRESS.fullmatch(text) is not None
 
 
+def is_mailbox(text: str) -> bool:
+    """An Entra ID guest's name has the form of an address, but no mail arrives there."""
+    return is_address(text) and "#ext#" not in text.lower()
+
+
+def ascii_domain(name: str) -> str:
+    """In Punycode. A name that IDNA 2008 doesn't allow is only folded."""
+    try:
+        return name.lower() if name.isascii() else idna.encode(name, uts46=True).decode()
+    except UnicodeError:
+        return fold(name)
+
+
 def domain_of(address: str) -> str:
-    return fold(address.rpartition("@")[2])
+    return ascii_domain(address.rpartition("@")[2].strip())
 
 
-def counted(count: int, noun: str) -> str:
-    """As in "1 minute" and "2 minutes"."""
-    return f"1 {noun}" if count == 1 else f"{count} {noun}s"
+def address_key(address: str) -> str:
+    """The form in which addresses are compared: without case, and with the domain in Punycode."""
+    local, at, _ = address.rpartition("@")
+    return f"{fold(local)}@{domain_of(address)}" if at else fold(address)
+
+
+def subject_key(subject: str) -> str:
+    """Letter case matters in an opaque id, and not in an address."""
+    return fold(subject) if is_address(subject) else subject
+
+
+def counted(number: int, one: str, many: str | None = None) -> str:
+    return f"{number:,} {one if number == 1 else many or one + 's'}"

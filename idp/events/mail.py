@@ -10,6 +10,7 @@ from urllib.parse import unquote, urlsplit
 from idp.core import clock
 from idp.core.config import Config
 from idp.core.networks import is_loopback
+from idp.core.text import ascii_domain
 from idp.events.outbox import Delivery
 
 KIND = "mail"
@@ -32,7 +33,8 @@ def deliver(config: Config, delivery: Delivery) -> None:
 
 
 def _compose(config: Config, delivery: Delivery) -> EmailMessage:
-    recipient, body = delivery.payload["to"], delivery.payload["body"]
+    local, _, domain = delivery.payload["to"].rpartition("@")
+    recipient, body = f"{local}@{domain if domain.isascii() else ascii_domain(domain)}", delivery.payload["body"]
     policy = SMTP if recipient.isascii() else SMTPUTF8
     message = EmailMessage(policy.clone(max_line_length=_LINE_LENGTH))
     message["From"] = config.mail_from

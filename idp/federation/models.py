@@ -7,7 +7,7 @@ from sqlalchemy import ForeignKeyConstraint, Index, Text, UniqueConstraint
 from sqlalchemy.orm import Mapped, mapped_column
 
 from idp.events.audit import Party
-from idp.identities.models import DIRECTORY, ExternalIdentity
+from idp.identities.models import DIRECTORY, ExternalIdentity, HandedOut
 from idp.storage.base import Entity, Expiring, Id, IdKey, TenantOwned, TextKey, refers
 
 DRAFT, ACTIVE = "draft", "active"
@@ -35,11 +35,15 @@ class Directory(Entity):
         return None if self.home_id == self.tenant_id else self.home_id
 
     @property
+    def version(self) -> str:
+        return f"{self.updated_at.timestamp():.6f}"
+
+    @property
     def party(self) -> Party:
         return Party(DIRECTORY, self.id, self.name)
 
 
-class DirectoryToken(Entity):
+class DirectoryToken(Entity, HandedOut):
     """A bearer token, which is also the client secret that buys access tokens."""
 
     __tablename__ = "directory_tokens"
@@ -72,6 +76,8 @@ class DirectoryUser(ExternalIdentity):
         refers("user_id", "users"),
         UniqueConstraint("tenant_id", "source_id", "user_name_key"),
         UniqueConstraint("tenant_id", "user_id", "source_id"),
+        Index(None, "tenant_id", "address_key"),
+        Index(None, "tenant_id", "external_key"),
     )
 
     source_id: Mapped[IdKey] = mapped_column(sort_order=-2)
@@ -81,7 +87,11 @@ class DirectoryUser(ExternalIdentity):
     user_name_key: Mapped[str] = mapped_column(_ORDERED_TEXT)
     #: What the directory said last. Repeating its address, or that the person is active, undoes nothing.
     address: Mapped[str | None]
+    address_key: Mapped[str | None]
+    #: Its `externalId`, in the form of a provider's subject.
+    external_key: Mapped[str | None]
     active: Mapped[bool]
+    deactivated_at: Mapped[datetime | None]
     #: True if the account, or a guest's membership, came from this directory.
     brought_in: Mapped[bool]
     document: Mapped[dict[str, Any]]
@@ -112,15 +122,35 @@ class DirectoryTerm(TenantOwned):
     checksum: Mapped[int]
 
 
-class DirectoryDisabling(TenantOwned):
-    """Says that a directory disabled the account, and not an admin. It outlives the link and the directory."""
+class Tombstone(TenantOwned):
+    """The digest of something that a directory knew a leaver by. It outlives the record and the directory."""
 
-    __tablename__ = "directory_disablings"
-    __table_args__ = (refers("user_id", "users"),)
+    __tablename__ = "directory_tombstones"
+    __table_args__ = (refers("home_id", "scopes"),)
 
-    user_id: Mapped[IdKey]
-    #: Any later disabling advances the user's epoch, and so voids this row.
-    credential_epoch: Mapped[int]
+    home_id: Mapped[IdKey]
+    digest: Mapped[TextKey]
+
+
+class WaitingMapping(Entity, Expiring):
+    """A role that a directory's group had when it was deleted."""
+
+    __tablename__ = "waiting_mappings"
+    __table_args__ = (
+        refers("role_id", "roles"),
+        refers("scope_id", "scopes"),
+        Index(None, "tenant_id", "directory_id"),
+    )
+
+    #: The directory may be gone too.
+    directory_id: Mapped[Id]
+    directory_name: Mapped[str]
+    home_id: Mapped[Id]
+    group_name: Mapped[str]
+    external_id: Mapped[str | None]
+    role_id: Mapped[Id]
+    scope_id: Mapped[Id]
+    role_expires_at: Mapped[datetime | None]
 
 
 class DirectoryLogEntry(Expiring):

@@ -7,6 +7,7 @@ from typing import Any
 from sqlalchemy import JSON, Index, UniqueConstraint
 from sqlalchemy.orm import Mapped, mapped_column
 
+from idp.core.text import is_address
 from idp.events.audit import Party
 from idp.identities.models import CONNECTION, ExternalIdentity
 from idp.storage.base import Entity, Expiring, Id, IdKey, TextKey, refers
@@ -58,6 +59,10 @@ class Connection(Entity):
     @property
     def organization_id(self) -> str | None:
         return None if self.home_id == self.tenant_id else self.home_id
+
+    @property
+    def version(self) -> str:
+        return f"{self.updated_at.timestamp():.6f}"
 
     @property
     def party(self) -> Party:
@@ -113,6 +118,12 @@ class ConnectionUser(ExternalIdentity):
     source_id: Mapped[IdKey] = mapped_column(sort_order=-2)
     subject: Mapped[TextKey]
     signed_in_at: Mapped[datetime]
+    #: Whether the subject was a name, which can pass to someone else, rather than a stable id. None if not known.
+    is_name: Mapped[bool | None]
+
+    @property
+    def is_stable(self) -> bool:
+        return not (is_address(self.subject) if self.is_name is None else self.is_name)
 
 
 class SsoStep(Expiring):

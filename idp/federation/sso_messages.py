@@ -7,7 +7,7 @@ from datetime import datetime
 from typing import Any
 
 from idp.core.errors import Refusal
-from idp.core.text import is_address
+from idp.core.text import is_mailbox
 
 LONGEST_SUBJECT = 512
 _LONGEST_NAME = 200
@@ -17,6 +17,8 @@ class Rejected(Refusal):
     """Has two voices. The person learns nothing of the cause, and the admin's log gets all of it."""
 
     status, default_code = 400, "sso_refused"
+    #: The account that an admin could move the person's link to.
+    user_id: str | None = None
 
     def __init__(
         self, cause: str, explanation: str, expected: object = None, received: object = None, *, advice: str = ""
@@ -72,9 +74,7 @@ class Answer:
 
 
 def first_mailbox(values: Iterable[str]) -> str | None:
-    """An Entra guest's name looks like an address, but no mail arrives there."""
-    found = (each for each in values if is_address(each) and "#ext#" not in each.lower())
-    return next((unicodedata.normalize("NFC", each) for each in found), None)
+    return next((unicodedata.normalize("NFC", each) for each in values if is_mailbox(each)), None)
 
 
 def as_name(value: str) -> str | None:

@@ -1,14 +1,15 @@
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import ForeignKeyConstraint, Index, UniqueConstraint, text
+from sqlalchemy import ForeignKeyConstraint, Index, UniqueConstraint, false, text, true
 from sqlalchemy.orm import Mapped, column_property, mapped_column
 
-from idp.storage.base import ID, Entity, Id, IdKey, TenantOwned, refers
+from idp.storage.base import ID, Entity, Id, IdKey, TenantOwned, TextKey, refers
 from idp.tenants.models import TenantRow  # noqa: F401 - mapping a subclass needs the table that every row refers to
 
 USER, GROUP, SERVICE_ACCOUNT = "user", "group", "service_account"
 LOCAL, DIRECTORY, CONNECTION = "local", "directory", "connection"
+BY_ADMIN = "admin"
 
 
 def _unique_where(name: str, condition: str, *columns: str) -> Index:
@@ -51,7 +52,7 @@ class Principal(Entity):
 
     kind: Mapped[str]
     name: Mapped[str]
-    #: The organization that manages it, else the tenant's root.
+    #: Its default scope: an organization, else the tenant's root.
     home_id: Mapped[Id]
     active: Mapped[bool] = mapped_column(default=True)
     updated_at: Mapped[datetime]
@@ -92,6 +93,14 @@ class User(Principal):
     #: Sign-ins carry this number, so advancing it ends even those that are still under way.
     credential_epoch: Mapped[int] = mapped_column(default=0)
     last_login_at: Mapped[datetime | None]
+    #: False once it has left its home. `home_id` is then the tenant's root, which must not count as a default scope.
+    has_home: Mapped[bool] = mapped_column(default=True, server_default=true())
+    #: Saves all other accounts the query for `authn.models.Keyholder`.
+    has_keyholder: Mapped[bool] = mapped_column(default=False, server_default=false())
+
+    @property
+    def is_tenants_own(self) -> bool:
+        return self.has_home and self.home_id == self.tenant_id
 
     @property
     def label(self) -> str:
@@ -99,7 +108,7 @@ class User(Principal):
 
 
 class SelfAssertedAddress(TenantOwned):
-    """The account was made with an address that its provider hadn't verified, so anyone may have typed it.
+    """The account's own user, or a provider that hadn't verified it, gave the address. Anyone may have typed it.
 
     Nobody else meets the account by that address, and verifying its domain doesn't claim it. It outlives the link.
     """
@@ -110,6 +119,36 @@ class SelfAssertedAddress(TenantOwned):
     user_id: Mapped[IdKey]
     #: The row is void once the account has another address.
     email_key: Mapped[str]
+
+
+class Suspension(TenantOwned):
+    """An admin or a directory has shut someone out of a scope. Their roles in it are kept, but don't count."""
+
+    __tablename__ = "suspensions"
+    __table_args__ = (refers("user_id", "users"), refers("scope_id", "scopes"), Index(None, "tenant_id", "scope_id"))
+
+    user_id: Mapped[IdKey]
+    #: An organization, or the tenant's root.
+    scope_id: Mapped[IdKey]
+    #: `BY_ADMIN` or `DIRECTORY`.
+    source: Mapped[TextKey]
+    #: True if whoever did it controlled the whole account then.
+    disables: Mapped[bool]
+    created_at: Mapped[datetime]
+
+
+class Duplicate(TenantOwned):
+    """Single sign-on made this account for someone whom a directory knows by another."""
+
+    __tablename__ = "duplicates"
+    __table_args__ = (
+        refers("user_id", "users"),
+        refers("original_id", "users"),
+        Index(None, "tenant_id", "original_id"),
+    )
+
+    user_id: Mapped[IdKey]
+    original_id: Mapped[IdKey]
 
 
 class Group(Principal):
@@ -147,6 +186,18 @@ class ExternalIdentity(TenantOwned):
     #: The directory or the connection.
     source_id: Mapped[Id]
     user_id: Mapped[Id]
+
+
+class HandedOut(TenantOwned):
+    """A secret that someone was shown once, and may still know."""
+
+    __abstract__ = True
+
+    created_by: Mapped[Id | None]
+    #: True if that was an admin of the whole tenant, whom nothing can be kept from.
+    made_by_admin: Mapped[bool] = mapped_column(default=False, server_default=false())
+    #: True once they have left, so that the secret should be replaced.
+    maker_left: Mapped[bool] = mapped_column(default=False, server_default=false())
 
 
 class GroupMember(TenantOwned):
@@ -193,6 +244,8 @@ class Domain(Entity):
     #: Published in DNS, so it is no secret.
     challenge: Mapped[str]
     verified_at: Mapped[datetime | None]
+    #: The descendants that may use it too.
+    shared_with: Mapped[list[str]] = mapped_column(default=list, server_default="[]")
 
     @property
     def verified(self) -> bool:

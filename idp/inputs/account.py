@@ -12,8 +12,13 @@ class ChosenPassword(Input):
     password = Password(required=True)
 
 
-class Acceptance(Profile):
+class ConfirmationAnswers(Input):
     password = Password(load_default=None)
+    code = Text(shortest=0, load_default="")
+
+
+class Acceptance(Profile, ConfirmationAnswers):
+    pass
 
 
 class FirstOperator(Profile, ChosenPassword):

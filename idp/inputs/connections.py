@@ -75,6 +75,7 @@ class ConnectionChanges(Input):
 
     name = Text()
     status = choice((DRAFT, ACTIVE))
+    version = Text(metadata={"description": "As it was when you looked. The call is refused if it has changed since."})
     metadata_xml = fields.String()
     metadata_url = Text(2000, allow_none=True, validate=_is_secure)
     entity_id = Text(2000, allow_none=True, metadata={"description": "Which provider, if the metadata has several."})
@@ -104,6 +105,9 @@ class ConnectionChanges(Input):
 
 
 class NewConnection(ConnectionChanges):
+    class Meta:
+        exclude = ("version",)
+
     type = choice(TYPES, required=True)
     name = Text(required=True)
     organization_id = Reference(allow_none=True)

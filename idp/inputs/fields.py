@@ -15,7 +15,7 @@ from idp.core import limits
 from idp.core.clock import rfc3339
 from idp.core.errors import Invalid, did_you_mean
 from idp.core.ids import looks_like_id
-from idp.core.text import MAX_ADDRESS_LENGTH, is_address
+from idp.core.text import MAX_ADDRESS_LENGTH, ascii_domain, is_mailbox
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 
@@ -50,16 +50,16 @@ class Address(Text):
 
     def _deserialize(self, value: Any, *args: Any, **kwargs: Any) -> str:
         address = super()._deserialize(value, *args, **kwargs)
-        if not is_address(address):
+        if not is_mailbox(address):
             raise ma.ValidationError("Enter an address such as name@example.com.")
         return address
 
 
 class DomainName(Text):
     def _deserialize(self, value: Any, *args: Any, **kwargs: Any) -> str:
-        name = super()._deserialize(value, *args, **kwargs).lower().removeprefix("@").removesuffix(".")
+        name = ascii_domain(super()._deserialize(value, *args, **kwargs).removeprefix("@").removesuffix("."))
         if not re.fullmatch(r"([a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?\.)+[a-z][a-z0-9-]{1,62}", name):
-            raise ma.ValidationError("Enter a domain such as example.com. Write an international one as xn--….")
+            raise ma.ValidationError("Enter a domain such as example.com.")
         return name
 
 

@@ -62,7 +62,13 @@ class NewMembership(Input):
     roles = many(Reference())
 
 
-class NewDomain(Input):
+class DomainChanges(Input):
+    fixed = ("domain", "verified")
+
+    shared_with = many(Reference(), metadata={"description": "Descendants that may use the domain too."})
+
+
+class NewDomain(DomainChanges):
     name = DomainName(data_key="domain", required=True)
     verified = Flag(metadata={"description": "Only an admin of the tenant may send this."})
 

@@ -2,7 +2,7 @@
 
 from idp.identities.places import Place
 from idp.services.kernel.context import Context
-from idp.services.login import signing_in
+from idp.services.login import obstacles
 from idp.services.oauth import authorizations, token_claims
 from idp.services.oauth.authorizations import CodeRequest
 from idp.services.oauth.credentials import Visitor
@@ -21,6 +21,6 @@ def choose_context(
         context_id = choices[0].id
     if who := token_claims.basis(ctx, asked.client, user, asked.scopes, context_id, sign_in):
         return who.context
-    if authorizations.is_outside_confinement(ctx, sign_in, context_id) and signing_in.may_step_up(ctx, sign_in):
-        raise interaction.step_up(again)
+    if remedy := obstacles.remedy(ctx, user, sign_in, [context_id]):
+        raise interaction.overcoming(remedy, again)
     return None

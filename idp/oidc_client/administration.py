@@ -8,6 +8,8 @@ from idp.core.errors import Invalid
 from idp.federation.sso import Connection
 from idp.oidc_client import discovery
 from idp.oidc_client.parties import DEFAULT_OPTIONS
+from idp.services.kernel.context import Context
+from idp.services.rules import guards
 from idp.services.sso import connections
 from idp.web import current
 from idp.web.sso import Changing
@@ -29,7 +31,7 @@ def update(connection_id: str, fields: dict[str, Any], changing: Changing) -> Co
             connections.check_may_rewire(ctx, connection)
     settings = settings_of(fields, connection)
     with changing() as change:
-        _check_secret_stays(connections.to_change(change, connection_id), settings)
+        _check_secret_stays(change, connections.to_change(change, connection_id), settings)
         return connections.update(change, connection_id, **settings)
 
 
@@ -61,14 +63,19 @@ def _source(fields: dict[str, Any], connection: Connection | None) -> tuple[str,
     return None
 
 
-def _check_secret_stays(connection: Connection, settings: dict[str, Any]) -> None:
+def _check_secret_stays(ctx: Context, connection: Connection, settings: dict[str, Any]) -> None:
     """Whoever may change the provider could otherwise name one of their own, and have the secret sent there.
 
     The same host is not enough, since one host serves many customers' realms.
     """
     is_moving = "metadata" in settings and "client_secret" not in settings
-    if is_moving and connection.sealed_client_secret and connection.provider:
+    if not (is_moving and connection.sealed_client_secret):
+        return
+    if connection.provider:
         issuer = connection.provider["issuer"]
         is_own_document = settings["metadata_url"] in (connection.metadata_url, discovery.url_of(issuer))
-        if not (is_own_document and settings["metadata"].provider["issuer"] == issuer):
-            raise Invalid("Give the client secret too. The stored one goes to no other provider.", field="clientSecret")
+        may_stay = is_own_document and settings["metadata"].provider["issuer"] == issuer
+    else:
+        may_stay = ctx.caller.is_principal and guards.may_give_trust(ctx, ctx.place(connection.home_id))
+    if not may_stay:
+        raise Invalid("Give the client secret too. The stored one goes to no other provider.", field="clientSecret")

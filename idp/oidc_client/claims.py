@@ -35,6 +35,12 @@ class _Values:
     def of(self, field: str) -> list[str]:
         return [value.strip() for value in self.exactly(field)]
 
+    def roles(self) -> list[str]:
+        """Those of the groups that are application roles, which Entra ID sends even when it withholds the others."""
+        return (
+            [each.strip() for each in _texts(self._claims.get("roles"))] if "roles" in self.names_of("groups") else []
+        )
+
     def label(self, field: str) -> str | None:
         return next(map(as_name, self.of(field)), None)
 
@@ -50,6 +56,7 @@ def identity(
     flags = [_DOMAIN_VERIFIED] if options["ignore_email_verified"] else [_DOMAIN_VERIFIED, "email_verified"]
     is_denied = any(_denies(source.get(flag)) for source in (signed, userinfo) for flag in flags)
     is_self_asserted = is_denied or _is_borrowed(claims)
+    is_withheld = _is_overage(claims, values.names_of("groups"))
     return Identity(
         subject=_subject(values, claims, is_self_asserted),
         email=first_mailbox(values.of("email")),
@@ -57,8 +64,8 @@ def identity(
         name=values.label("name") or as_name(f"{given or ''} {family or ''}"),
         given_name=given,
         family_name=family,
-        groups=list(dict.fromkeys(values.of("groups"))),
-        groups_withheld=_is_overage(claims, values.names_of("groups")),
+        groups=list(dict.fromkeys(values.roles() if is_withheld else values.of("groups"))),
+        groups_withheld=is_withheld,
         used_mfa="mfa" in _texts(signed.get("amr")) or signed.get("acr") in _MFA_CLASSES,
         checked_at=checked_at.timestamp() if checked_at else None,
         session_name=signed["sub"],

@@ -2,11 +2,14 @@
 
 from collections.abc import Callable
 
+from flask import redirect, url_for
 from flask.typing import ResponseReturnValue
 
+from idp.federation.sso import Connection
 from idp.identities.models import User
 from idp.identities.places import Place
-from idp.web import browser
+from idp.services.login.obstacles import Remedy
+from idp.web import browser, journey
 from idp.web.pages import page
 
 
@@ -21,7 +24,11 @@ def sign_in(again: str, **hints: str | None) -> Interaction:
     return Interaction(lambda: browser.to_sign_in(again, **hints), "login_required")
 
 
-def step_up(again: str) -> Interaction:
+def overcoming(remedy: Remedy | Connection, again: str) -> Interaction:
+    if isinstance(remedy, Connection):
+        return Interaction(lambda: redirect(journey.sso_url(remedy, next=again), 303), "login_required")
+    if remedy is Remedy.CONFIRM:
+        return Interaction(lambda: redirect(url_for("ownership.offer", next=again), 303))
     return Interaction(lambda: browser.to_step_up(again))
 
 

@@ -11,6 +11,7 @@ from markupsafe import Markup
 
 from idp.core import clock
 from idp.core.errors import Refusal, Throttled
+from idp.core.text import counted
 from idp.web import current, errors, forms
 from idp.web.guards import public
 from idp.web.journey import step_url
@@ -43,10 +44,6 @@ def stylesheet() -> Response:
     color = current.tenant().settings.branding.primary_color
     rule = f":root {{ --brand: {color}; --on-brand: {readable_on(color)}; }}" if color else ""
     return Response(rule, mimetype="text/css")
-
-
-def counted(number: int, one: str, many: str | None = None) -> str:
-    return f"{number:,} {one if number == 1 else many or one + 's'}"
 
 
 def _errors_of(refusal: Refusal | None, name: str) -> list[str]:

@@ -84,8 +84,8 @@ def _where(ctx: Context, waiting: Waiting, visitor: Visitor, ticket: str) -> Adm
         raise interaction.pick_organization(application.name, visitor.user, choices, action)
     if found:
         return found[0]
-    if saml_sign_ins.own_factor_may_help(ctx, application, visitor, named):
-        raise interaction.step_up(_way_back(ticket))
+    if remedy := saml_sign_ins.remedy(ctx, application, visitor, named):
+        raise interaction.overcoming(remedy, _way_back(ticket))
     raise Forbidden(
         "It needs a role or a membership that this account lacks. Ask your admin for access.", code="no_access"
     )

@@ -134,7 +134,7 @@ def test_an_organizations_role_and_group_stay_inside_it(tenant):
     tenant.assign(group, role, tenant.organization(parentId=organization))
 
 
-def test_ending_a_membership_ends_everything_in_that_subtree_and_nothing_else(tenant):
+def test_ending_a_membership_ends_what_came_with_it_and_nothing_else(tenant):
     organization, other, user = tenant.organization(defaultRoleId="user"), tenant.organization(), tenant.user()
     child = tenant.organization(parentId=organization, defaultRoleId="user")
     book, role = tenant.scope("book", "b", parentId=child), tenant.role("book:read")
@@ -144,6 +144,9 @@ def test_ending_a_membership_ends_everything_in_that_subtree_and_nothing_else(te
     tenant.api.post(f"/users/{user}/grants", resourceType="book", resourceId=book, permissions=["read"])
 
     tenant.api.delete(f"/organizations/{organization}/members/{user}")
+    assert tenant.permissions(user, organization) == []
+    assert "book:read" in tenant.permissions(user, book)  # the child's membership is the child's to end
+    tenant.api.delete(f"/organizations/{child}/members/{user}")
 
     assert tenant.permissions(user, book) == tenant.api.list(f"/users/{user}/grants") == []
     assert tenant.api.ids(f"/users/{user}/organizations") == {other}

@@ -52,7 +52,7 @@ def test_a_template_that_would_not_work_is_refused(acme, field, text, cause):
 
 def test_each_mail_previews_with_all_of_its_placeholders(acme):
     templates = acme.api.list("/email-templates")
-    assert len(templates) == 7
+    assert len(templates) == 9
     for template in templates:
         path = f"/email-templates/{template['name']}/preview"
         draft = " ".join(f"{{{{{name}}}}}" for name in template["placeholders"])

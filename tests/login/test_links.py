@@ -159,11 +159,15 @@ def test_an_existing_account_joins_without_its_password_being_touched(tenant):
     )
     assert tenant.api.ids(f"/organizations/{organization}/members") == set()
 
-    form = tenant.browser().get(tenant.server.mailed_link(person.email))
-    _, url, data = form.form("Accept")
-    page = form.browser.post(url, data | {"password": NEW_PASSWORD})
+    link, stranger = tenant.server.mailed_link(person.email), tenant.browser()
+    token = stranger.get(link).html.select_one("[name=csrf_token]")["value"]
+    assert stranger.post(link, {"csrf_token": token, "password": NEW_PASSWORD}).status in range(400, 500)
+    assert tenant.api.ids(f"/organizations/{organization}/members") == set()
 
-    assert page.asks_for("username")
+    form = tenant.signed_in(person).browser.get(link)
+    _, url, data = form.form("Accept")
+    form.browser.post(url, data | {"password": NEW_PASSWORD})
+
     assert [(each["id"], each["roles"]) for each in tenant.api.list(f"/organizations/{organization}/members")] == [
         (person.id, ["member"])
     ]

@@ -53,13 +53,12 @@ def test_every_loss_makes_the_token_stale_and_nobody_elses(tenant, application, 
 
 
 def test_gains_and_harmless_changes_make_no_entry(tenant, application, person):
-    role, idle_group, start = tenant.role("wiki:read"), tenant.group(person.id), application.feed()["rev"]
+    role, start = tenant.role("wiki:read"), application.feed()["rev"]
     tenant.assign(person.id, role)
     tenant.api.patch(f"/roles/{role}", name="Renamed", permissions=["wiki:read", "user:read"])
     tenant.api.patch(f"/users/{person.id}", name="Renamed")
-    tenant.api.delete(f"/groups/{idle_group}/members/{person.id}")
     feed = application.feed(start)
-    assert (feed["entries"], feed["rev"]) == ([], start + 4)
+    assert (feed["entries"], feed["rev"]) == ([], start + 3)
 
 
 def test_a_suspended_tenant_is_shut_but_its_feed_says_so(server):

@@ -175,7 +175,7 @@ def test_an_account_with_access_elsewhere_is_not_taken_over_or_erased(acme, cust
     assert account(acme, user)["active"] is False
 
 
-def test_a_soft_delete_keeps_the_address_until_the_real_delete(acme, directory):
+def test_a_soft_delete_keeps_the_address_until_the_directory_gives_it_to_someone_else(acme, directory):
     address = f"{'long' * 10}{new_address()}"
     leaver = directory.user(address)
     directory.patch_user(leaver, operation("Replace", "userName", "0f" * 16 + address))
@@ -183,7 +183,7 @@ def test_a_soft_delete_keeps_the_address_until_the_real_delete(acme, directory):
     assert (account(acme, leaver)["email"], account(acme, leaver)["emailVerified"]) == (address, True)
 
     newcomer = directory.user(address)
-    assert account(acme, newcomer)["emailVerified"] is False
+    assert [account(acme, each)["emailVerified"] for each in (leaver, newcomer)] == [False, True]
     directory.delete_user(leaver)
     assert acme.api.refusal("GET", f"/users/{leaver}") == (404, "not_found")
     assert account(acme, newcomer)["emailVerified"] is True
@@ -276,11 +276,11 @@ def test_a_merge_moves_the_link_and_keeps_the_directorys_id(server, acme, custom
     user, duplicate, alone = acme.user(email=address), directory.user(address), directory.user(elsewhere)
     directory.add_member(customer.group, duplicate)
     assert acme.api.ids("/users/duplicates") & {user, duplicate, alone} == {duplicate}
-    assert acme.api.refusal("POST", f"/users/{user}/merge", duplicateId=alone) == (422, "invalid")
+    assert acme.api.refusal("POST", f"/users/{user}/merge", duplicateId=user) == (422, "invalid")
     admin = acme.machine("tenant_admin", organizationId=customer.id)
     for other in (user, secrets.token_hex(4)):
         assert admin.refusal("POST", f"/users/{other}/merge", duplicateId=duplicate) == (404, "not_found")
-    assert admin.refusal("POST", f"/users/{alone}/merge", duplicateId=duplicate) == (403, "tenant_admin_required")
+    assert admin.refusal("POST", f"/users/{alone}/merge", duplicateId=duplicate) == (409, "conflict")
 
     acme.api.post(f"/users/{user}/merge", duplicateId=duplicate)
     assert acme.api.refusal("GET", f"/users/{duplicate}") == (404, "not_found")

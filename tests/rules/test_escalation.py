@@ -271,7 +271,8 @@ class TestPastABoundary:
     def test_nor_by_inviting_a_colleague(self, tenant, ledger):
         colleague = tenant.person(organizationId=self.parent)
         self.admin.post("/invitations", email=colleague.email, role=ledger, organizationId=self.customer)
-        assert tenant.browser().get(tenant.server.mailed_link(colleague.email)).submit("Accept").status == 409
+        browser = tenant.signed_in(colleague).browser
+        assert browser.get(tenant.server.mailed_link(colleague.email)).submit("Accept").status == 409
         assert tenant.permissions(colleague.id, self.customer) == []
 
     def test_nor_by_widening_a_role_that_a_colleague_has_there(self, tenant, ledger):

@@ -11,7 +11,7 @@ from idp.api.uploads import METADATA_BODY, uploaded_metadata
 from idp.federation import sso
 from idp.inputs.connections import ConnectionChanges, NewConnection
 from idp.inputs.fields import Reference, Text
-from idp.services.sso import connection_keys, connection_log, connection_refresh, connections, sso_tests
+from idp.services.sso import connection_keys, connection_log, connection_refresh, connections, link_repairs, sso_tests
 from idp.storage.paging import PageRequest, paginate_list
 from idp.web import current
 from idp.web.current import reading, recording
@@ -54,6 +54,7 @@ class Connection(Answer):
     name = text("connection.name")
     organization_id = text("connection.organization_id", null=True)
     status = text("connection.status", metadata={"description": "draft or active"})
+    version = text("connection.version")
     acs_url = text("parties.acs_url", null=True)
     sp_entity_id = text("parties.entity_id", null=True)
     sp_metadata_url = text("parties.metadata_url", null=True)
@@ -189,6 +190,13 @@ def list_connection_attempts(connection_id: str, page: PageRequest) -> Listing:
     """List attempts, newest first. `q` finds a reference, an address or a cause."""
     with reading() as ctx:
         return listing(connection_log.list_attempts(ctx, connection_id, page))
+
+
+@routes.acts("/connections/<connection_id>/logs/<attempt_id>/link", ConnectionAttempt)
+def move_link(connection_id: str, attempt_id: str) -> object:
+    """Say that a sign-in which was refused as `linked_to_another_subject` was the account's own person."""
+    with changing() as ctx:
+        return link_repairs.move_link(ctx, connection_id, attempt_id)
 
 
 @routes.declare("POST", "/connections/<connection_id>/test", 200, ConnectionTest)

@@ -3,11 +3,11 @@ from typing import Any
 
 from marshmallow import fields
 
-from idp.api.answers import Answer, Extended, flag, moment, number, text, texts
+from idp.api.answers import Answer, Extended, flag, moment, number, several, text, texts
 from idp.api.routing import Listing, ListQuery, Routes, changing, listing
-from idp.inputs.directories import DirectoryChanges, NewDirectory, NewDirectoryToken
+from idp.inputs.directories import Adoption, DirectoryChanges, NewDirectory, NewDirectoryToken
 from idp.inputs.fields import Reference
-from idp.services.provisioning import directories, directory_logs
+from idp.services.provisioning import adoption, directories, directory_logs
 from idp.storage.paging import PageRequest
 from idp.web.current import reading
 
@@ -27,6 +27,7 @@ class Directory(Answer):
     name = text("directory.name")
     organization_id = text("directory.organization_id", null=True)
     status = text("directory.status", metadata={"description": "draft or active"})
+    version = text("directory.version")
     sync_passwords = flag("directory.sync_passwords")
     base_url = text()
     token_url = text(metadata={"description": "For OAuth client credentials. The client secret is a token."})
@@ -71,6 +72,19 @@ class DirectoryLogEntry(Answer):
     created_at = moment()
 
 
+class AdoptedMapping(Answer):
+    group_name = text(metadata={"description": "Of the group that had the role."})
+    role_id = text("role.id")
+    role_key = text("role.key")
+    scope_id = text("scope.id")
+    group_id = text("match.id", null=True, metadata={"description": "The group that has it now. Null if none matched."})
+    matched_by = text(null=True, metadata={"description": "externalId or name"})
+
+
+class Adopted(Directory):
+    mappings = several(AdoptedMapping)
+
+
 @routes.lists("/directories", Directory, DirectoryQuery)
 def list_directories(page: PageRequest, **filters: Any) -> Listing:
     """List directories."""
@@ -107,6 +121,14 @@ def delete_directory(directory_id: str) -> None:
     """Delete a directory and its groups, and disable the accounts that it made. Try it with dryRun first."""
     with changing() as ctx:
         directories.delete(ctx, directory_id)
+
+
+@routes.acts("/directories/<directory_id>/adopt", Adopted, Adoption)
+def adopt_mappings(directory_id: str, body: dict[str, Any]) -> object:
+    """Give this directory's groups the roles of another's, matched by externalId and then by name."""
+    with changing() as ctx:
+        mappings = adoption.adopt(ctx, directory_id, **body)
+        return Extended(directories.describe(ctx, [directories.get(ctx, directory_id)])[0], mappings=mappings)
 
 
 @routes.lists("/directories/<directory_id>/tokens", DirectoryToken)

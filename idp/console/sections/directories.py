@@ -12,18 +12,18 @@ from idp.console import vendors
 from idp.console.changes import Question, commit, done
 from idp.console.frame import asked_page, focus_id, show
 from idp.console.section import Entry, Finding, Heading, Section, Step, anywhere
+from idp.core.text import counted
 from idp.federation.models import ACTIVE
 from idp.identities.models import Group
 from idp.inputs.access import RoleToGive
 from idp.inputs.directories import DirectoryChanges, NewDirectory, NewDirectoryToken
 from idp.services.kernel.context import Change, Context
 from idp.services.people import groups
-from idp.services.provisioning import directories, directory_logs
+from idp.services.provisioning import adoption, directories, directory_logs
 from idp.services.rules import assignments, guards
 from idp.services.views import monitoring, rosters
 from idp.storage.paging import PageRequest
-from idp.web import forms
-from idp.web.pages import counted
+from idp.web import current, forms
 
 section = Section(
     "directories",
@@ -66,7 +66,8 @@ def detail(ctx: Context, directory_id: str, token: str | None = None) -> Respons
 
 @section.action("/<directory_id>/activate", sensitive=True)
 def activate(directory_id: str) -> ResponseReturnValue:
-    _, token = commit(lambda ctx: directories.update(ctx, directory_id, status=ACTIVE))
+    version = current.form().get("version", "")
+    _, token = commit(lambda ctx: directories.update(ctx, directory_id, status=ACTIVE, version=version))
     if token:
         return detail(directory_id=directory_id, token=token)
     return done("The directory is active.", ".detail", directory_id=directory_id)
@@ -76,7 +77,8 @@ def activate(directory_id: str) -> ResponseReturnValue:
 def pushed_groups(ctx: Context, directory_id: str) -> ResponseReturnValue:
     page = monitoring.list_groups(ctx, directories.get(ctx, directory_id), asked_page())
     roles = rosters.roles_of(ctx, page.items, Can.READ_GROUPS)
-    return _show(ctx, "groups.html", directory_id, page=page, rows=groups.describe(ctx, page.items), roles=roles)
+    rows, sources = groups.describe(ctx, page.items), adoption.sources(ctx, directory_id)
+    return _show(ctx, "groups.html", directory_id, page=page, rows=rows, roles=roles, sources=sources)
 
 
 @section.page("/<directory_id>/groups/<pushed_id>")

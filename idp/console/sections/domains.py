@@ -6,7 +6,8 @@ from idp.console.changes import commit, done
 from idp.console.frame import asked_page
 from idp.console.section import Section
 from idp.console.sections.organizations import show_organization
-from idp.inputs.scopes import NewDomain
+from idp.identities import tree
+from idp.inputs.scopes import DomainChanges, NewDomain
 from idp.services.kernel.context import Context
 from idp.services.rules import lookup
 from idp.services.sso import domains
@@ -17,8 +18,12 @@ section = Section("domains", "/organizations/<organization_id>/domains", under="
 
 @section.page("")
 def index(ctx: Context, organization_id: str) -> ResponseReturnValue:
-    page = domains.list_domains(ctx, lookup.organization(ctx, organization_id), asked_page())
-    return show_organization(ctx, "domains.html", organization_id, page=page)
+    organization = lookup.organization(ctx, organization_id)
+    page = domains.list_domains(ctx, organization, asked_page())
+    below = tree.load(ctx.uow, tree.subtree_ids(ctx.uow, organization.id, organizations_only=True)).values()
+    descendants = [each for each in below if any(above.id == organization.id for above in each.ancestors)]
+    descendants = sorted(filter(ctx.authority.knows, descendants), key=lambda each: each.name.lower())
+    return show_organization(ctx, "domains.html", organization_id, page=page, descendants=descendants)
 
 
 @section.action("", form=index)
@@ -35,6 +40,13 @@ def verify(organization_id: str, domain_id: str) -> ResponseReturnValue:
     records = domains.look_up(current.runtime(), domain)
     commit(lambda ctx: domains.verify(ctx, lookup.organization(ctx, organization_id), domain_id, records))
     return done(f"{domain.name} is verified.", ".index", organization_id=organization_id)
+
+
+@section.action("/<domain_id>/share")
+def share(organization_id: str, domain_id: str) -> ResponseReturnValue:
+    values = forms.read(DomainChanges)
+    commit(lambda ctx: domains.share(ctx, lookup.organization(ctx, organization_id), domain_id, **values))
+    return done("The domain's sharing is saved.", ".index", organization_id=organization_id)
 
 
 @section.action("/<domain_id>/remove")

@@ -9,6 +9,7 @@ from idp.access.permissions import Can
 from idp.console.changes import commit, done
 from idp.console.frame import asked_page, show
 from idp.console.section import Entry, Finding, Heading, Section, anywhere
+from idp.core.text import counted
 from idp.inputs.governance import Approval, Rejection
 from idp.services.governance import access_requests
 from idp.services.governance.access_requests import PENDING, STATUSES
@@ -16,7 +17,6 @@ from idp.services.kernel.context import Context
 from idp.services.views import previews
 from idp.storage.paging import PageRequest
 from idp.web import forms
-from idp.web.pages import counted
 
 _is_shown = anywhere(Can.READ_WORKFLOWS, Can.WRITE_WORKFLOWS)
 section = Section("requests", "/requests", Entry("Requests", "inbox", Heading.ACCESS, 30, _is_shown))

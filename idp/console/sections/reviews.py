@@ -12,12 +12,12 @@ from idp.console.downloads import download
 from idp.console.frame import asked_page, focus_id, place_in_list, show
 from idp.console.section import Entry, Finding, Heading, Section, anywhere
 from idp.core.errors import Invalid
+from idp.core.text import counted
 from idp.inputs.governance import NewAccessReview, ReviewDecisions
 from idp.services.governance import access_reviews, exports
 from idp.services.kernel.context import Context
 from idp.services.views import monitoring
 from idp.web import forms
-from idp.web.pages import counted
 
 _is_shown = anywhere(Can.READ_WORKFLOWS, Can.WRITE_WORKFLOWS)
 section = Section("reviews", "/reviews", Entry("Reviews", "clipboard-check", Heading.ACCESS, 40, _is_shown))

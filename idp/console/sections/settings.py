@@ -7,12 +7,12 @@ from idp.access.permissions import Can
 from idp.console.changes import commit, done
 from idp.console.frame import show
 from idp.console.section import Entry, Heading, Section, at_tenant
+from idp.core.text import counted
 from idp.inputs.tenants import Settings
 from idp.services.kernel.context import Context
 from idp.services.tenancy import settings
 from idp.tenants.settings import DAY
 from idp.web import forms
-from idp.web.pages import counted
 
 section = Section(
     "settings", "/settings", Entry("Settings", "settings", Heading.MANAGE, 90, at_tenant(Can.READ_SETTINGS), "Security")

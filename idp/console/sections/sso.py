@@ -17,7 +17,7 @@ from idp.federation.sso import ACTIVE, Connection
 from idp.inputs.connections import ConnectionChanges, NewConnection
 from idp.services.kernel.context import Context
 from idp.services.rules import guards
-from idp.services.sso import connection_log, connections, domains, sso_tests
+from idp.services.sso import connection_log, connections, domains, link_repairs, sso_tests
 from idp.services.views import monitoring
 from idp.storage.paging import PageRequest
 from idp.web import current, forms
@@ -96,14 +96,20 @@ def offer_test(connection_id: str) -> ResponseReturnValue:
 
 @section.action("/<connection_id>/activate", sensitive=True)
 def activate(connection_id: str) -> ResponseReturnValue:
-    commit(lambda ctx: connections.update(ctx, connection_id, status=ACTIVE))
+    commit(lambda ctx: connections.update(ctx, connection_id, status=ACTIVE, version=current.form().get("version", "")))
     return done("The connection is active.", ".detail", connection_id=connection_id)
 
 
 @section.page("/<connection_id>/attempts")
 def attempts(ctx: Context, connection_id: str) -> ResponseReturnValue:
     page = connection_log.list_attempts(ctx, connection_id, asked_page())
-    return _show(ctx, "attempts.html", connection_id, page=page)
+    return _show(ctx, "attempts.html", connection_id, page=page, can_be_linked=link_repairs.can_be_linked)
+
+
+@section.action("/<connection_id>/attempts/<attempt_id>/link", sensitive=True)
+def move_link(connection_id: str, attempt_id: str) -> ResponseReturnValue:
+    commit(lambda ctx: link_repairs.move_link(ctx, connection_id, attempt_id))
+    return done("The link is moved. They can sign in now.", ".attempts", connection_id=connection_id)
 
 
 @section.page("/<connection_id>/settings")

@@ -9,6 +9,7 @@ from idp.access.permissions import Can
 from idp.console.changes import commit, done
 from idp.console.frame import asked_page, focus_id, place, show
 from idp.console.section import Entry, Finding, Heading, Section, Step, anywhere
+from idp.core.text import counted
 from idp.identities.models import User
 from idp.inputs.people import NewUser
 from idp.services.kernel.context import Context
@@ -16,7 +17,6 @@ from idp.services.people import profiles, users
 from idp.services.views import analytics, findings, rosters
 from idp.storage.paging import Page, PageRequest
 from idp.web import forms
-from idp.web.pages import counted
 
 section = Section("team", "/team", Entry("Team", "user-round", Heading.PEOPLE, 10, anywhere(Can.READ_USERS), "Users"))
 

@@ -16,7 +16,7 @@ from idp.services.governance import audit_log
 from idp.services.kernel.context import Change, Context
 from idp.services.people import grants, primary_roles, profiles, users
 from idp.services.rules import lookup, principals, sign_outs
-from idp.services.views import previews, rosters
+from idp.services.views import account_control, previews, rosters
 from idp.storage.paging import PageRequest
 from idp.web import current, forms
 
@@ -27,7 +27,8 @@ _PLACES_ON_A_PAGE = 10
 
 def show_user(ctx: Context, template: str, person: User, **values: Any) -> ResponseReturnValue:
     (profile,) = profiles.describe(ctx, [person])
-    return show(ctx, f"user/{template}", person=person, profile=profile, home=ctx.place(person.home_id), **values)
+    values |= {"home": ctx.place(person.home_id), "control": account_control.of(ctx, person)}
+    return show(ctx, f"user/{template}", person=person, profile=profile, **values)
 
 
 def read_primary_role(schema: type[PrimaryRoleFields]) -> dict[str, Any]:
@@ -64,7 +65,7 @@ def permissions(ctx: Context, user_id: str) -> ResponseReturnValue:
 @section.page("/history")
 def history(ctx: Context, user_id: str) -> ResponseReturnValue:
     user = users.get(ctx, user_id)
-    return show_user(ctx, "history.html", user, page=audit_log.list_events(ctx, asked_page(), target_id=user.id))
+    return show_user(ctx, "history.html", user, page=audit_log.history_of(ctx, user.id, asked_page()))
 
 
 @section.page("/sign-ins")
@@ -87,7 +88,7 @@ def end_sign_in(user_id: str, sign_in_id: str) -> ResponseReturnValue:
 
 @section.page("/role")
 def role(ctx: Context, user_id: str) -> ResponseReturnValue:
-    return show_user(ctx, "role.html", principals.managed(ctx, User, user_id, Can.WRITE_ROLES))
+    return show_user(ctx, "role.html", primary_roles.at_home(ctx, user_id))
 
 
 @section.action("/role", form=role)

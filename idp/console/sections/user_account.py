@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from flask.typing import ResponseReturnValue
 
+from idp.access.permissions import Can
 from idp.console.changes import Question, commit, done
 from idp.console.section import Section
 from idp.console.sections.user import show_user
@@ -13,6 +14,7 @@ from idp.inputs.people import UserChanges
 from idp.services.kernel.context import Context
 from idp.services.login import user_passkeys
 from idp.services.people import users
+from idp.services.rules import principals
 from idp.storage.paging import PageRequest
 from idp.web import forms
 
@@ -68,9 +70,16 @@ def remove_passkey(user_id: str, passkey_id: str) -> ResponseReturnValue:
 
 @section.action("/disable")
 def disable(user_id: str) -> ResponseReturnValue:
-    text = "Their sign-ins and API keys end at once. Their roles count again if you enable them."
-    commit(lambda ctx: users.update(ctx, user_id, active=False), _asking(user_id, "Disable", text, "Disable user"))
-    return done("The user is disabled.", ".index", user_id=user_id)
+    def ask(ctx: Context) -> Question:
+        user = users.get(ctx, user_id)
+        if principals.is_managed(ctx, user, Can.WRITE_USERS):
+            text = "Their sign-ins and API keys end at once. Their roles count again if you enable them."
+            return Question(f"Disable {user.label}?", text, "Disable user")
+        text = "Their access to your organization ends at once. Their roles count again if you restore them."
+        return Question(f"Suspend {user.label}?", text, "Suspend user")
+
+    user = commit(lambda ctx: users.update(ctx, user_id, active=False), ask)
+    return done("The user is suspended." if user.active else "The user is disabled.", ".index", user_id=user_id)
 
 
 @section.action("/enable")

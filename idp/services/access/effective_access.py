@@ -6,12 +6,12 @@ from datetime import datetime
 
 from sqlalchemy import select
 
-from idp.access import claims, holders, loading
+from idp.access import claims, holders
 from idp.access.claims import ScopedPermissions
 from idp.access.models import Assignment, DefaultRole
 from idp.access.permissions import Can, abridged
 from idp.access.rulebook import RoleRules
-from idp.access.subjects import Holding, Limits, Source
+from idp.access.subjects import Holding, Source
 from idp.identities import accounts
 from idp.identities.models import GROUP, Group, GroupMember, Membership, Principal, User
 from idp.identities.places import Place
@@ -53,27 +53,39 @@ class Holder:
 
 
 def of_user(ctx: Context, user_id: str, scope_id: str | None = None) -> EffectiveAccess:
-    """At the user's home, unless a scope is named."""
+    """At the user's home, unless a scope is named. Without one, `sources` has what they hold elsewhere too."""
     user = principals.readable(ctx, User, user_id, Can.READ_USERS)
-    is_self = ctx.is_caller(user.id)
-    usual_id = ctx.caller.limits.confined_to if is_self and confinement.is_confined(ctx) else user.home_id
-    place = lookup.scope(ctx, scope_id, "scopeId") if scope_id else ctx.place(usual_id)
-    if not is_self:
+    is_self, vocabulary = ctx.is_caller(user.id), ctx.rules.vocabulary
+    place = lookup.scope(ctx, scope_id, "scopeId") if scope_id else _usual_place(ctx, user)
+    if is_self:  # what a credential can't use, it can't see either
+        subject = ctx.authority.subject
+    else:
         ctx.authority.require(Can.READ_USERS, place)
-    subject, vocabulary = ctx.facts([user.id]).subjects[user.id], ctx.rules.vocabulary
-    if is_self:  # what an organization's provider can't use, it can't see either
-        limits = Limits(tenant_roles=ctx.caller.limits.tenant_roles, confined_to=ctx.caller.limits.confined_to)
-        subject = loading.limited(subject, limits, ctx.rules, {})
+        subject = ctx.facts([user.id]).subjects[user.id]
     found = claims.access_claims(subject, vocabulary, place, ctx.now)
-
+    scopes = {each.scope.id: each.scope for each in subject.holdings}.values()
+    targets = [each for each in scopes if claims.is_resource_of(each, place)]
+    if scope_id is None:
+        targets += [each for each in scopes if is_self or ctx.authority.allows(Can.READ_USERS, each)]
     given: dict[Holding, set[str]] = defaultdict(set)
-    below = {each.scope.id: each.scope for each in subject.holdings if claims.is_resource_of(each.scope, place)}
-    for target in (place, *below.values()):
+    for target in dict.fromkeys((place, *targets)):
         for name, ways in claims.usable(subject, vocabulary, target, ctx.now).items():
             for holding in ways:
                 given[holding].add(name)
     shown = {each: names for each, names in given.items() if is_self or ctx.authority.knows(each.scope)}
     return EffectiveAccess(user.id, place.id, found.permissions, found.scoped_permissions, _sources(ctx, shown))
+
+
+def _usual_place(ctx: Context, user: User) -> Place:
+    """Their home, unless the caller's credential or permissions stop short of it."""
+    places, limits = principals.places_of(ctx, user), ctx.caller.limits
+    if not ctx.is_caller(user.id):
+        return next((each for each in places if ctx.authority.allows(Can.READ_USERS, each)), places[0])
+    if confinement.is_owner(ctx, user.id):
+        return places[0]
+    return ctx.place(
+        limits.organization_id or limits.confined_to or next((each.id for each in places if limits.opens(each)), None)
+    )
 
 
 def own_sources(ctx: Context) -> list[AccessSource]:

@@ -23,6 +23,7 @@ from idp.services.access.unchecked import tree_writes
 from idp.services.kernel.context import Change, Context
 from idp.services.kernel.edits import Edit, differs, edit
 from idp.services.rules import assignments, guards, lookup
+from idp.services.rules.unchecked import admin_notices
 from idp.storage.expressions import among
 from idp.storage.paging import Page, PageRequest, paginate
 
@@ -186,10 +187,13 @@ def _set_default_role(ctx: Change, place: Place, reference: str | None, changes:
         return
     if role:
         assignments.check_role(ctx, role, place, None, Can.WRITE_ORGANIZATIONS, guards.members_of(ctx, place))
+    if old_id:
+        guards.check_taking(ctx, ctx.rules.roles[old_id].confers, place)
     ctx.may_lose(holders.members(ctx.uow, [place.id]))
     ctx.uow.delete(DefaultRole, DefaultRole.organization_id == place.id)
     if role:
         ctx.uow.add(DefaultRole(organization_id=place.id, role_id=role.id))
+        admin_notices.if_appointed(ctx, role.id, place, place.id, "every member")
     changes.note("default_role_id", old_id, new_id)
 
 

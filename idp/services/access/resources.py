@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from sqlalchemy import select
 
-from idp.access import holders
+from idp.access import catalog, holders
 from idp.access.permissions import ADMIN, Can
 from idp.core.errors import Forbidden, Invalid, missing
 from idp.core.unset import UNSET, Unset
@@ -54,7 +54,9 @@ def create(
     ctx: Change, *, type: str, key: str, name: str | None = None, parent_id: str | None = None, shared: bool = False
 ) -> Scope:
     parent = lookup.scope(ctx, parent_id, "parentId")
-    ctx.authority.require(Can.WRITE_SCOPES, parent)
+    creating = _own_permission(ctx, type, "create", "register")
+    if shared or not (creating and ctx.authority.allows(creating, parent)):
+        _require_write(ctx, parent, creating)
     if type in (TENANT, ORGANIZATION):
         raise Invalid(f"'{type}' is not a type of resource. Organizations are made at /organizations.", field="type")
     structure.check_can_hold(ctx, parent, type, height=1)
@@ -74,10 +76,14 @@ def update(
     shared: bool | Unset = UNSET,
 ) -> Scope:
     row, place = _find(ctx, scope_id, Can.WRITE_SCOPES)
+    _require_write(ctx, place, _own_permission(ctx, place.type, "update"))
     if differs(shared, row.shared):
         below = tree.subtree_ids(ctx.uow, place.owner.id, organizations_only=True)
         ctx.may_lose(holders.at_scopes(ctx.uow, set(below) - {place.owner.id}), [place.id])
     if key is not UNSET and key != row.key:
+        # Applications know a resource by its key, so whoever has a role on it gains what that key stands for.
+        if not ctx.authority.holds(ADMIN, place.ancestors[-1], None):
+            raise Forbidden("Changing a resource's key takes an admin of its parent.", code="escalation", field="key")
         structure.check_key_free(ctx, row.parent_id, row.type, key)
         tree_writes.revoke_paths(ctx, place)
     changes = edit(ctx, row, key=key, name=name, shared=shared)
@@ -96,8 +102,26 @@ def update(
 def delete(ctx: Change, scope_id: str) -> None:
     """The resources under it go too, with every assignment and grant on them."""
     _, place = _find(ctx, scope_id, Can.WRITE_SCOPES)
+    inside = among(Scope.id, tree.subtree_ids(ctx.uow, place.id))
+    for resource_type in ctx.uow.all(select(Scope.type).where(inside).distinct()):
+        _require_write(ctx, place, _own_permission(ctx, resource_type, "delete"))
     tree_writes.erase(ctx, place)
     ctx.record(Event.SCOPE_DELETED, place, before={"path": place.path})
+
+
+def _own_permission(ctx: Context, resource_type: str, *actions: str) -> str | None:
+    """The catalog's permission for doing that to this type of resource, if it has one."""
+    built_in = catalog.load(ctx.tenant.catalog).permissions
+    return next((name for action in actions if (name := f"{resource_type}:{action}") in built_in), None)
+
+
+def _require_write(ctx: Context, place: Place, own: str | None) -> None:
+    """Where `scope:write` is only implied, as by `environment:update`, it doesn't stand in for the type's own."""
+    authority = ctx.authority
+    authority.require(Can.WRITE_SCOPES, place)
+    ways = (each for each in authority.subject.holdings if each.scope.contains(place) and each.lasts_until(ctx.now))
+    if own and not any(Can.WRITE_SCOPES in each.role.permissions or ADMIN in each.role.confers for each in ways):
+        authority.require(own, place)
 
 
 def _find(ctx: Context, scope_id: str, permission: str) -> tuple[Scope, Place]:

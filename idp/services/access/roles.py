@@ -113,12 +113,15 @@ def update(
     ctx.expire_caches()
     if added := beyond(ctx.rules.roles[role.id].confers, earlier):
         _check_widening(ctx, role, owner, added)
+    now_held = ctx.rules.roles[role.id].confers if role.approved else {}
+    _check_narrowing(ctx, role, beyond(earlier, now_held))
     return role
 
 
 def delete(ctx: Change, reference: str) -> None:
     """Whoever holds it loses it, and invitations that offer it are revoked."""
     role, owner = _changeable(ctx, reference, Can.DELETE_ROLES)
+    _check_narrowing(ctx, role, set(ctx.rules.roles[role.id].confers))
     ctx.may_lose(holders.of_roles(ctx.uow, [role.id]))
     assignment_writes.remove(ctx, ctx.uow.find_all(Assignment, Assignment.role_id == role.id))
     for invitation in ctx.uow.find_all(Invitation, Invitation.role_id == role.id, Invitation.accepted_at.is_(None)):
@@ -140,6 +143,18 @@ def _check_widening(ctx: Context, role: Role, owner: Place, added: set[str]) -> 
     for default in ctx.uow.find_all(DefaultRole, DefaultRole.role_id == role.id):
         organization = ctx.place(default.organization_id)
         guards.check_giving(ctx, Can.WRITE_ROLES, added, organization, None, guards.members_of(ctx, organization))
+
+
+def _check_narrowing(ctx: Context, role: Role, taken: set[str]) -> None:
+    """Taking from a role takes from everyone who has it."""
+    if not taken:
+        return
+    assigned = select(Assignment.scope_id).where(Assignment.role_id == role.id, holders.unexpired(ctx.uow)).distinct()
+    by_default = select(DefaultRole.organization_id).where(DefaultRole.role_id == role.id)
+    scope_ids = {*ctx.uow.all(assigned), *ctx.uow.all(by_default)}
+    for place in tree.load(ctx.uow, scope_ids).values():
+        if place.id in scope_ids:
+            guards.check_taking(ctx, taken, place)
 
 
 def _visible(ctx: Context) -> ColumnElement[bool]:

@@ -9,16 +9,12 @@ from sqlalchemy import select
 from idp.access import engine, holders
 from idp.access.models import Assignment, DefaultRole, Grant
 from idp.access.permissions import Can
-from idp.applications.models import Client, ClientSecret
 from idp.authn import throttle
-from idp.authn.models import ApiKey
 from idp.core.errors import Throttled
-from idp.events.models import AuditEvent
-from idp.events.types import Event
-from idp.identities.models import SERVICE_ACCOUNT, GroupMember, Principal
+from idp.identities.models import GroupMember, Principal
 from idp.identities.places import Place
 from idp.services.kernel.context import Context
-from idp.services.rules import emails
+from idp.services.rules import emails, guards
 from idp.storage.expressions import among
 
 _MOST_TOLD = 50
@@ -39,29 +35,9 @@ def is_own(ctx: Context, principal: Principal) -> bool:
 
 
 def own_ids(ctx: Context) -> set[str]:
-    """The caller and their groups. A service account counts as whoever made its key, through any chain of keys."""
-    found = {ctx.caller.id or ""}
-    makers = _makers(ctx, found) if ctx.caller.party.type == SERVICE_ACCOUNT else set()
-    while makers:
-        found |= makers
-        # The key that began a chain may have been deleted since, but the log remembers it.
-        makers = (_makers(ctx, makers) | _past_makers(ctx, makers)) - found
+    """Whoever counts as the caller, and their groups."""
+    found = guards.selves(ctx, admins_too=True)
     return found | set(ctx.uow.all(select(GroupMember.group_id).where(among(GroupMember.user_id, found))))
-
-
-def _makers(ctx: Context, account_ids: set[str]) -> set[str]:
-    theirs = among(Client.service_account_id, account_ids)
-    statements = (
-        select(ApiKey.created_by).where(among(ApiKey.owner_id, account_ids)),
-        select(ClientSecret.created_by).where(ClientSecret.client_id.in_(select(Client.id).where(theirs))),
-        select(Client.jwks_set_by).where(theirs),
-    )
-    return {id for statement in statements for id in ctx.uow.all(statement) if id}
-
-
-def _past_makers(ctx: Context, account_ids: set[str]) -> set[str]:
-    made = select(AuditEvent.actor_id).filter_by(event_type=Event.API_KEY_CREATED.value)
-    return {id for id in ctx.uow.all(made.where(among(AuditEvent.after["ownerId"].as_string(), account_ids))) if id}
 
 
 def _mailable(ctx: Context, place: Place) -> Iterator[tuple[str, str]]:

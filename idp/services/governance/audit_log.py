@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import datetime, timedelta
 from typing import Any
 
-from sqlalchemy import Select, select
+from sqlalchemy import Select, or_, select
 
 from idp.access.permissions import Can
 from idp.core import clock, limits
@@ -32,6 +32,20 @@ _EXPORTING = (Can.READ_LOGS, Can.EXPORT_AUDIT)
 def list_events(ctx: Context, page: PageRequest, **filters: Any) -> Page[AuditEvent]:
     """Newest first, by `since`, `until`, `event_type`, `actor_id`, `target_id` and `organization_id`."""
     statement = _matching(ctx, q=page.q, **filters).where(_visible(ctx, Can.READ_AUDIT))
+    return paginate(ctx.uow, statement, page, AuditEvent.id, newest_first=True)
+
+
+def history_of(ctx: Context, user_id: str, page: PageRequest) -> Page[AuditEvent]:
+    """What was done to a user, with their coming into groups and leaving them, whose target is the group."""
+    added, removed = (
+        select(AuditEvent.id).where(AuditEvent.event_type == event, details["userId"].as_string() == user_id)
+        for event, details in (
+            (Event.GROUP_MEMBER_ADDED, AuditEvent.after),
+            (Event.GROUP_MEMBER_REMOVED, AuditEvent.before),
+        )
+    )
+    theirs = AuditEvent.id.in_(select(AuditEvent.id).where(AuditEvent.target_id == user_id).union(added, removed))
+    statement = _matching(ctx, q=page.q).where(theirs, _visible(ctx, Can.READ_AUDIT))
     return paginate(ctx.uow, statement, page, AuditEvent.id, newest_first=True)
 
 
@@ -104,4 +118,9 @@ def _log_named(ctx: Context, reference: str) -> str | None:
 
 
 def _visible(ctx: Context, *permissions: str) -> Condition:
-    return reach.within(AuditEvent.organization_id, reach.required(ctx, *permissions, organizations_only=True))
+    """On a resource, a permission shows the events about that resource and about the roles given there."""
+    in_reach = reach.within(AuditEvent.organization_id, reach.required(ctx, *permissions, organizations_only=True))
+    if not (resource_ids := reach.resources(ctx, *permissions)):
+        return in_reach
+    named = (AuditEvent.target_id, AuditEvent.after["scopeId"].as_string(), AuditEvent.before["scopeId"].as_string())
+    return or_(in_reach, *(among(each, resource_ids) for each in named))

@@ -23,17 +23,25 @@ def requester(ctx: Context) -> Principal:
 
 
 def confining(ctx: Context) -> Place | None:
-    """The organization that a confined sign-in stays inside, since its provider may not be the account's owner."""
-    return ctx.place(ctx.caller.limits.confined_to) if confinement.is_confined(ctx) else None
+    """The organization that the caller's credential stays inside, if their account goes further."""
+    limits = ctx.caller.limits
+    if confinement.is_confined(ctx):
+        return ctx.place(limits.confined_to)
+    is_narrowed = limits.organization_id and not confinement.is_owner(ctx, ctx.caller.id or "")
+    return ctx.place(limits.organization_id) if is_narrowed else None
 
 
 def is_in_sight(ctx: Context, place: Place) -> bool:
-    return (confining(ctx) or ctx.authority.root).contains(place)
+    return (confining(ctx) or ctx.authority.root).contains(
+        place
+    ) and place.owner.id not in ctx.caller.limits.unconfirmed
 
 
 def find(ctx: Context, asker: Principal, role_reference: str, scope_id: str | None) -> tuple[Role, Place]:
     """At the asker's home, unless a scope is named. Refuses what nobody could approve."""
-    place = ctx.place(scope_id, "scope", "scopeId") if scope_id else confining(ctx) or ctx.place(asker.home_id)
+    place = (
+        ctx.place(scope_id, "scope", "scopeId") if scope_id else confining(ctx) or principals.default_scope(ctx, asker)
+    )
     if place.under_archive or not (is_in_sight(ctx, place) and _may_ask_at(ctx, asker, place)):
         raise missing("scope", "scopeId")
     role = lookup.role(ctx, role_reference, place, "requestedRoleId")

@@ -4,8 +4,6 @@ from collections.abc import Iterable
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
-from sqlalchemy import select
-
 from idp.access import engine
 from idp.access.conditions import Properties
 from idp.access.permissions import ADMIN, Permission
@@ -15,7 +13,7 @@ from idp.core.errors import Forbidden, missing
 from idp.core.lazy import lazy
 from idp.identities import accounts, tree
 from idp.identities.boundaries import USER_MANAGEMENT, Level
-from idp.identities.models import Principal
+from idp.identities.models import User
 from idp.identities.places import Place
 from idp.storage.unit_of_work import UnitOfWork
 
@@ -72,6 +70,12 @@ class Authority:
     def is_tenant_admin(self) -> bool:
         return self.allows(ADMIN, self.root)
 
+    @property
+    def is_admin_in_person(self) -> bool:
+        """An admin of the whole tenant, even if this key of theirs lists only some permissions."""
+        whole = replace(self.subject, only_permissions=None, only_from=None)
+        return engine.decide(whole, self._rules.vocabulary[ADMIN], self.root, self._uow.now, {}).allowed
+
     def require_tenant_admin(self, action: str) -> None:
         if not self.is_tenant_admin:
             raise Forbidden(f"Only an admin of the whole tenant may {action}.", code="tenant_admin_required")
@@ -98,7 +102,8 @@ class Authority:
 
     def knows(self, *places: Place) -> bool:
         """May the caller learn that these places, and the things in them, exist?"""
-        return bool(self.platform) or any(self._knows(place) for place in places)
+        # An operator shapes the tree of organizations, and has no business with the resources in them.
+        return any((self.platform and not place.is_resource) or self._knows(place) for place in places)
 
     def _knows(self, place: Place) -> bool:
         if place.owner.id in self._own_places:
@@ -114,8 +119,11 @@ class Authority:
 
     @lazy
     def _own_places(self) -> Iterable[str]:
-        home = self._uow.all(select(Principal.home_id).where(Principal.id == self.subject.id))
-        return {*home, *accounts.organization_ids(self._uow, self.subject.id)}
+        principal = accounts.principals_by_id(self._uow, [self.subject.id]).get(self.subject.id)
+        if not isinstance(principal, User):
+            return [principal.home_id] if principal else []
+        joined = set(accounts.organization_ids(self._uow, principal.id)).difference(self.subject.suspended_in)
+        return joined | {principal.home_id} if principal.is_tenants_own else joined
 
     def _lasts(self, permission: Permission | None, place: Place, until: datetime | None) -> bool:
         last_moment = max((until or _FOREVER) - timedelta(microseconds=1), self._uow.now)

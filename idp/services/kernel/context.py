@@ -1,6 +1,7 @@
 """What a use case works with: one transaction, one tenant and one caller."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from datetime import datetime
 from typing import Any
 
@@ -157,6 +158,19 @@ class Change(Context):
         super().__init__(runtime, uow, tenant, caller)
         self.is_preview = is_preview
         self.watch = Watch(uow)
+        #: Users whose tokens now say something wrong other than their permissions, such as a group's name.
+        self.outdated: set[str] = set()
+
+    @contextmanager
+    def acting_as(self, caller: Caller) -> Iterator[None]:
+        """For what someone arranged earlier and is carried out now, so that the audit log names them."""
+        own, self.caller = self.caller, caller
+        self.__dict__.pop("authority", None)
+        try:
+            yield
+        finally:
+            self.caller = own
+            self.__dict__.pop("authority", None)
 
     def may_lose(self, principal_ids: Iterable[str], scope_ids: Iterable[str] = ()) -> None:
         """Call this before taking anything away. A group stands for its members."""

@@ -6,6 +6,7 @@ from typing import Any
 from sqlalchemy.orm.attributes import flag_modified
 
 from idp.core.documents import same
+from idp.core.errors import Conflict
 from idp.core.text import camel_case
 from idp.core.unset import UNSET
 from idp.events.audit import Party
@@ -48,3 +49,9 @@ def edit(ctx: Context, row: TenantOwned, **values: object) -> Edit:
 
 def differs(value: object, current: object) -> bool:
     return value is not UNSET and not same(value, current)
+
+
+def check_version(current: str, version: str | None) -> None:
+    """So that an admin activates what they have looked at, and not what someone has made of it since."""
+    if version is not None and version != current:
+        raise Conflict("It has been changed since you looked at it. Look again first.", code="changed", field="version")

@@ -6,7 +6,7 @@ from typing import Any
 from sqlalchemy import Row, Select, Text, cast, exists, func, select
 
 from idp.access.models import Assignment, DefaultRole, Grant
-from idp.identities.models import USER, GroupMember, Membership, Principal
+from idp.identities.models import USER, GroupMember, Membership, Principal, Suspension
 from idp.storage.base import TenantOwned
 from idp.storage.expressions import among
 from idp.storage.unit_of_work import THIS_TENANT, UnitOfWork
@@ -21,7 +21,7 @@ def _traits(model: type[TenantOwned], *names: str) -> Select[*tuple[str, ...]]:
     """Rows of a principal's id and then facts about it. They are only compared, so all come as text."""
     table = model.__table__.c
     owner, *facts = (table[name] for name in names)
-    return select(owner, *(cast(fact, Text) for fact in facts)).where(table.tenant_id == THIS_TENANT)
+    return select(owner, *(cast(fact, Text).label(None) for fact in facts)).where(table.tenant_id == THIS_TENANT)
 
 
 _assignments, _defaults = Assignment.__table__.c, DefaultRole.__table__.c
@@ -32,6 +32,8 @@ _TRAITS = (
     _traits(Principal, "id", "kind", "active").where((_principals.kind != USER) | ~_principals.active),
     _traits(Assignment, "principal_id", "role_id", "scope_id", "source", "expires_at"),
     _traits(Grant, "user_id", "scope_id", "permissions"),
+    # Where else they are a member decides how far a suspension goes, so each of these stands for itself.
+    _traits(Suspension, "user_id", "user_id"),
     _traits(GroupMember, "user_id", "group_id", "expires_at").where(
         exists().where(_assignments.tenant_id == _members.tenant_id, _assignments.principal_id == _members.group_id)
     ),

@@ -3,12 +3,16 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from sqlalchemy import select
+
+from idp.authn.models import Keyholder
 from idp.core.errors import Unauthenticated
 from idp.services.kernel import last_admin
 from idp.services.kernel.callers import Caller
 from idp.services.kernel.context import Change, Context
 from idp.services.kernel.impact import Impact
 from idp.services.kernel.runtime import Runtime
+from idp.storage.expressions import among
 from idp.storage.unit_of_work import UnitOfWork
 from idp.tenants import registry
 from idp.tenants.registry import Tenant
@@ -71,14 +75,15 @@ def _check_current(uow: UnitOfWork, caller: Caller) -> None:
 
 
 def _settle(change: Change, forced: bool) -> Impact:
-    if not change.watch:
-        return Impact()
-    impact = change.watch.settle(change.tenant, change.rules)
+    impact = change.watch.settle(change.tenant, change.rules) if change.watch else Impact()
     last_admin.check(change, impact.vacated, forced=forced)
-    if len(impact.stale) > _MOST_FEED_ENTRIES:
+    stale = change.outdated.union(impact.stale)
+    if len(stale) > _MOST_FEED_ENTRIES:
         change.revoke("tenant_id", [change.tenant.id])
-    else:
-        change.revoke("sub", impact.stale)
+    elif stale:
+        # An account reaches no further than its keyholders do, so what they lose it may have lost too.
+        kept = select(Keyholder.user_id).where(among(Keyholder.holder_id, stale), Keyholder.has_way_in)
+        change.revoke("sub", stale.union(change.uow.all(kept)))
     return impact
 
 

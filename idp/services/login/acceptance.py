@@ -1,6 +1,6 @@
 """Accepting an invitation. Opening its link proves the address; the inviter's authority gives the role."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from idp.access.models import Invitation
 from idp.access.subjects import Limits
@@ -16,13 +16,18 @@ from idp.identities.models import User
 from idp.identities.places import Place
 from idp.services.kernel.callers import Caller, party_of
 from idp.services.kernel.context import Change, Context
+from idp.services.kernel.runtime import Runtime
+from idp.services.kernel.transactions import changing, reading
+from idp.services.login import ownership
 from idp.services.login.evidence import Progress
+from idp.services.login.ownership import Confirmation
 from idp.services.login.unchecked import sign_in_steps
 from idp.services.people import invitations
-from idp.services.people.unchecked import invitation_writes, lifecycle, primary_role_writes
+from idp.services.people.unchecked import account_status, addresses, invitation_writes, lifecycle, primary_role_writes
 from idp.services.people.unchecked.primary_role_writes import Plan
-from idp.services.rules import guards, sso_routing
+from idp.services.rules import guards, keyholders, sso_routing
 from idp.services.rules.unchecked import assignment_writes
+from idp.tenants.registry import Tenant
 
 
 @dataclass(frozen=True)
@@ -33,6 +38,10 @@ class Offer:
     user: User | None
     #: The new account will sign in by enforced SSO, and so gets no password.
     by_sso: bool
+    #: The account has a keyholder, so the link confirms it first.
+    confirmation: Confirmation | None
+    #: Otherwise the link proves only the mailbox, and the browser has to be signed in to the account.
+    must_sign_in: bool
 
 
 def find(ctx: Context, secret: str) -> Offer:
@@ -45,31 +54,63 @@ def find(ctx: Context, secret: str) -> Offer:
     if confined_to and all(place.id != confined_to for place in home.lineage):
         signed_in = None  # any provider can sign a browser in to an account of its own making
     user = accounts.claimant(ctx.uow, invitation.email) or signed_in
-    return Offer(
-        invitation, home, user, not user and sso_routing.closes_password_for_new(ctx, home.id, invitation.email)
-    )
-
-
-def accept(ctx: Change, secret: str, name: str, password: NewPassword | None) -> tuple[User, Progress | None]:
-    """Someone who has just chosen a password is signed in with it."""
-    offer = find(ctx, secret)
-    invitation, home, user = offer.invitation, offer.home, offer.user
-    if user and not user.active:
-        raise Conflict("The account with this address is disabled. Ask its admin.", code="disabled")
-    plan = _still_allowed(ctx, offer)
     if user is None:
-        user = lifecycle.create_user(ctx, home, invitation.email, name, vouched=True)
-        if not offer.by_sso:
-            _store_password(ctx, user, password)
-        primary_role_writes.write_out(ctx, user, plan)
-    else:
-        _add_existing(ctx, user, home, plan)
+        by_sso = sso_routing.closes_password_for_new(ctx, home, invitation.email)
+        return Offer(invitation, home, None, by_sso, None, must_sign_in=False)
+    confirms = user.active and keyholders.may_confirm_by_mail(ctx, user)
+    confirmation = ownership.needed_for(ctx, user) if confirms else None
+    return Offer(invitation, home, user, False, confirmation, must_sign_in=not confirms and user.id != ctx.caller.id)
+
+
+def accept(
+    runtime: Runtime, tenant: Tenant, caller: Caller, secret: str, *, name: str, password: NewPassword | None, code: str
+) -> tuple[User, Progress | None]:
+    """Someone who has just chosen a password is signed in with it."""
+    with reading(runtime, tenant, caller) as ctx:
+        offer = find(ctx, secret)
+    if offer.confirmation:
+
+        def open_link(ctx: Context) -> Confirmation:
+            if (confirmation := find(ctx, secret).confirmation) is None:
+                raise dead_link()
+            return confirmation
+
+        with ownership.confirmed(runtime, tenant, caller, open_link, password, code) as (change, user, progress):
+            _join(change, replace(find(change, secret), user=user), name, None)
+            return user, progress
+    with changing(runtime, tenant, caller) as change:
+        offer = find(change, secret)
+        if offer.user and not offer.user.active:
+            raise Conflict("The account with this address is disabled. Ask its admin.", code="disabled")
+        if offer.must_sign_in or offer.confirmation:
+            raise Conflict(
+                "There is an account with this address. Sign in to it, and then accept.", code="sign_in_first"
+            )
+        user = _join(change, offer, name, password)
+        return user, None if offer.user or offer.by_sso else sign_in_steps.with_new_password(change, user)
+
+
+def _join(ctx: Change, offer: Offer, name: str, password: NewPassword | None) -> User:
+    invitation, home, user = offer.invitation, offer.home, offer.user
+    stored = invitation.inviter
+    inviter = Caller(Party(**stored["party"]), ctx.caller.origin, stored["tenant_id"], Limits(**stored["limits"]))
+    if user:
+        addresses.change(ctx, user, user.email, vouched=True)
+    with ctx.acting_as(inviter):  # it is they who give the access, so the guards and the audit log go by them
+        plan = _still_allowed(ctx, offer)
+        if user is None:
+            user = lifecycle.create_user(ctx, home, invitation.email, name, vouched=True)
+            if not offer.by_sso:
+                _store_password(ctx, user, password)
+            primary_role_writes.write_out(ctx, user, plan)
+        else:
+            _add_existing(ctx, user, home, plan)
     invitation.accepted_at = ctx.now
-    after = {"userId": user.id, "invitedBy": invitation.inviter["party"]["name"]}
+    after = {"userId": user.id, "invitedBy": inviter.party.name}
     ctx.record(
         Event.INVITATION_ACCEPTED, invitation_writes.party(invitation), at=home.id, after=after, actor=party_of(user)
     )
-    return user, None if offer.user or offer.by_sso else sign_in_steps.with_new_password(ctx, user)
+    return user
 
 
 def _store_password(ctx: Change, user: User, password: NewPassword | None) -> None:
@@ -81,13 +122,10 @@ def _store_password(ctx: Change, user: User, password: NewPassword | None) -> No
 
 def _still_allowed(ctx: Context, offer: Offer) -> Plan:
     """The guards run again, for the real receiver: the inviter may have left, or may have invited an outsider."""
-    stored = offer.invitation.inviter
-    inviter = Caller(Party(**stored["party"]), tenant_id=stored["tenant_id"], limits=Limits(**stored["limits"]))
-    as_inviter = Context(ctx.runtime, ctx.uow, ctx.tenant, inviter)
-    to = guards.receivers(as_inviter, offer.user) if offer.user else guards.Receivers(homes=[offer.home.id])
     try:
-        plan = invitations.plan_of(as_inviter, offer.invitation, offer.home)
-        invitations.check(as_inviter, offer.home, plan, to)
+        to = guards.receivers(ctx, offer.user) if offer.user else guards.Receivers(homes=[offer.home.id])
+        plan = invitations.plan_of(ctx, offer.invitation, offer.home)
+        invitations.check(ctx, offer.home, plan, to)
     except Refusal:
         plan = None
     if plan is None or offer.home.under_archive:
@@ -100,9 +138,8 @@ def _still_allowed(ctx: Context, offer: Offer) -> Plan:
 
 def _add_existing(ctx: Change, user: User, home: Place, plan: Plan) -> None:
     """Their primary role belongs to their own home, so this one is assigned beside it."""
-    lifecycle.change_address(ctx, user, user.email, vouched=True)
     if home.is_organization:
-        lifecycle.join(ctx, user, home)
+        account_status.admit(ctx, user, home)
     if plan.role:
         for place in plan.places:
             assignment_writes.ensure(ctx, user, plan.role, place)

@@ -3,7 +3,7 @@
 from dataclasses import asdict
 from datetime import timedelta
 
-from idp.authn import links, passwords, throttle
+from idp.authn import factors, links, passwords, throttle
 from idp.authn.links import Purpose
 from idp.authn.passwords import NewPassword
 from idp.core.errors import Conflict, Forbidden
@@ -17,10 +17,11 @@ from idp.services.kernel.runtime import Runtime
 from idp.services.kernel.transactions import recording
 from idp.services.login import password_sign_ins
 from idp.services.login.evidence import Progress
-from idp.services.login.unchecked import sign_in_steps
-from idp.services.people.unchecked import lifecycle
-from idp.services.rules import confinement, emails, sso_routing
+from idp.services.login.unchecked import confirming, sign_in_steps
+from idp.services.people.unchecked import addresses, lifecycle
+from idp.services.rules import confinement, emails, keyholders, sso_routing
 from idp.services.rules.emails import Wording
+from idp.services.rules.unchecked import keyholder_writes
 
 _LIFETIME = timedelta(hours=1)
 _PASSWORD_PURPOSES = (Purpose.SET_PASSWORD, Purpose.RESET_PASSWORD, Purpose.RECOVERY)
@@ -43,7 +44,7 @@ def answer_reset_request(runtime: Runtime, delivery: Delivery) -> None:
         return
     with recording(runtime, tenant, anonymous(Origin(**delivery.payload["origin"]))) as ctx:
         candidates = password_sign_ins.accounts_at(ctx, delivery.payload["address"], delivery.payload["organization"])
-        active = (user for user in candidates if user and user.active)
+        active = (user for user in candidates if user and user.active and not addresses.is_self_asserted(ctx, user))
         if user := next((user for user in active if not sso_routing.closes_password(ctx, user)), None):
             _mail_link(ctx, user, Purpose.RESET_PASSWORD, emails.PASSWORD_RESET, "password")
 
@@ -61,6 +62,10 @@ def set_password(ctx: Change, secret: str, password: NewPassword) -> tuple[User,
     user, purpose = owner_of_password_link(ctx, secret)
     links.consume(ctx.uow, secret, *_PASSWORD_PURPOSES)
     passwords.check_policy(password, ctx.tenant)
+    if purpose is Purpose.RESET_PASSWORD:
+        keyholder_writes.note_mail_used(ctx, user)
+        if keyholders.may_confirm_by_mail(ctx, user) and not factors.has_factor(ctx.uow, user.id):
+            confirming.by_mail(ctx, user)
     lifecycle.set_password(ctx, user, password)
     if purpose is Purpose.RESET_PASSWORD:
         return user, None
@@ -87,7 +92,7 @@ def confirm(ctx: Change, secret: str) -> None:
     check_confirmation_link(ctx, secret)
     links.consume(ctx.uow, secret, Purpose.VERIFY_ADDRESS)
     user = ctx.uow.get(User, ctx.caller.id or "", "user")
-    lifecycle.change_address(ctx, user, user.email, vouched=True)
+    addresses.change(ctx, user, user.email, vouched=True)
     if not user.email_verified:
         raise Conflict("Another account has this address already. An admin can merge the two.", code="address_taken")
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from enum import Enum
+from typing import NamedTuple
 
 from idp.authn.models import PendingSignIn
 from idp.identities.models import User
@@ -15,7 +16,7 @@ class Step(Enum):
 
 @dataclass(frozen=True)
 class Evidence:
-    """What has been shown so far. The last three are for SSO: see `authn.models.Proof`."""
+    """What has been shown so far. `authn.models.Proof` explains the fields."""
 
     user_id: str
     credential_epoch: int
@@ -23,6 +24,15 @@ class Evidence:
     connection_id: str | None = None
     tenant_roles: bool = True
     confined_to: str | None = None
+    factor_id: str | None = None
+    is_recovery: bool = False
+
+
+class Shown(NamedTuple):
+    """One of the account's own factors."""
+
+    method: str
+    factor_id: str
 
 
 @dataclass(frozen=True)

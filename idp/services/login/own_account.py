@@ -16,10 +16,11 @@ from idp.services.kernel.context import Change, Context
 from idp.services.kernel.edits import edit
 from idp.services.kernel.runtime import Runtime
 from idp.services.kernel.transactions import changing, recording
+from idp.services.login.evidence import Evidence, Shown
 from idp.services.login.unchecked import sign_in_steps
 from idp.services.people.unchecked import lifecycle
 from idp.services.rules import confinement, sso_routing
-from idp.services.rules.unchecked import sign_in_endings
+from idp.services.rules.unchecked import keyholder_writes, sign_in_endings
 from idp.tenants.registry import Tenant
 
 
@@ -92,7 +93,7 @@ def enrol_totp(ctx: Change, code: str) -> list[str]:
     sign_in = begin_factor_change(ctx)
     if not totp.enrol(ctx.uow, ctx.runtime.vault, user.id, secret, code):
         raise Invalid("That code is wrong. Check the app's entry, and try the next one.", field="code")
-    count_as_shown(sign_in, OTP)
+    note_new_factor(ctx, sign_in, Shown(OTP, factors.TOTP_ID))
     ctx.record(Event.USER_MFA_ENROLLED, user)
     return recovery_codes.replace(ctx.uow, ctx.runtime.vault, user.id)
 
@@ -117,7 +118,8 @@ def replace_recovery_codes(ctx: Change) -> list[str]:
 
 def own_factor_shown(ctx: Context) -> SignIn:
     """Once there is a factor, only a sign-in that showed it may change it. A provider's MFA is not enough."""
-    confinement.require_owner(ctx)
+    if not sign_in_steps.may_enrol_by_sso(ctx, me(ctx)):
+        confinement.require_owner(ctx)
     sign_in = ctx.uow.get(SignIn, ctx.caller.sign_in_id or "", "sign-in")
     if factors.has_factor(ctx.uow, sign_in.user_id) and OWN_FACTORS.isdisjoint(sign_in.amr):
         raise confinement.OwnFactorNeeded
@@ -126,12 +128,19 @@ def own_factor_shown(ctx: Context) -> SignIn:
 
 def begin_factor_change(ctx: Change) -> SignIn:
     """Ends the other sign-ins first. That locks the user, so none can enrol or use a factor meanwhile."""
-    sign_in_endings.end_all(ctx, me(ctx), "mfa_changed", keep=ctx.caller.sign_in_id)
+    if confinement.is_confined(ctx):  # it adds a first factor, and has no say over the account's other sign-ins
+        user = me(ctx)
+        sign_in_steps.lock_user(ctx, Evidence(user.id, user.credential_epoch, ()))
+    else:
+        sign_in_endings.end_all(ctx, me(ctx), "mfa_changed", keep=ctx.caller.sign_in_id)
     return own_factor_shown(ctx)
 
 
-def count_as_shown(sign_in: SignIn, method: str) -> None:
-    sign_in.amr = list(dict.fromkeys((*sign_in.amr, method, MFA)))
+def note_new_factor(ctx: Change, sign_in: SignIn, shown: Shown) -> None:
+    """It counts as shown. One that was added on a provider's word alone makes that provider a keyholder."""
+    ctx.require_self(sign_in.user_id)
+    sign_in.amr, sign_in.factor_id = list(dict.fromkeys((*sign_in.amr, shown.method, MFA))), shown.factor_id
+    keyholder_writes.note_provider(ctx, me(ctx), sign_in.confined_to)
 
 
 def after_removal(ctx: Change, user: User, sign_in: SignIn) -> None:
@@ -143,5 +152,5 @@ def after_removal(ctx: Change, user: User, sign_in: SignIn) -> None:
             f"{ctx.tenant.display_name} requires a second factor. Add another one first.", code="last_factor"
         )
     factors.clear(ctx.uow, user.id)
-    sign_in.amr = sign_in.amr[:1]  # how it began
+    sign_in.amr, sign_in.factor_id = sign_in.amr[:1], None  # as it began
     ctx.record(Event.USER_MFA_RESET, user)

@@ -13,7 +13,7 @@ from idp.services.kernel.context import Context
 from idp.services.kernel.runtime import Runtime
 from idp.services.kernel.transactions import recording
 from idp.services.login import password_sign_ins, sign_in_rules, signing_in
-from idp.services.login.evidence import Evidence, Pending, Progress, Step
+from idp.services.login.evidence import Evidence, Pending, Progress, Shown, Step
 from idp.services.login.unchecked import passkey_enrolment, sign_in_steps
 from idp.tenants.registry import Tenant
 
@@ -64,14 +64,14 @@ def ask_pending(ctx: Context, secret: str) -> Options:
 def as_second_factor(runtime: Runtime, tenant: Tenant, caller: Caller, secret: str, answer: str) -> Progress:
     party, assertion = relying_party.of(runtime.config), ceremonies.read_assertion(answer)
 
-    def check(ctx: Context, pending: Pending) -> str:
+    def check(ctx: Context, pending: Pending) -> Shown:
         found = passkeys.find(ctx.uow, assertion)
         own = found if found and found.user_id == pending.user.id else None
         passkey = passkeys.verify(ctx.uow, party, _second_step_of(pending), assertion, own)
         passkeys.note_use(ctx.uow, passkey, assertion)
         if passkeys.may_stand_alone(assertion, pending.row):
             passkey.second_step_only = False
-        return passkeys.method_of(assertion)
+        return Shown(passkeys.method_of(assertion), passkey.id)
 
     return signing_in.with_factor(runtime, tenant, caller, secret, check)
 
@@ -84,9 +84,9 @@ def offer_first(ctx: Context, secret: str) -> Options:
 def enrol_first(runtime: Runtime, tenant: Tenant, caller: Caller, secret: str, answer: str, name: str) -> Progress:
     registration = ceremonies.read_registration(relying_party.of(runtime.config), answer)
 
-    def check(ctx: Context, pending: Pending) -> str:
-        passkey_enrolment.add(ctx, _enrolling(pending).user, pending.row, registration, name)
-        return passkeys.method_of(registration)
+    def check(ctx: Context, pending: Pending) -> Shown:
+        passkey = passkey_enrolment.add(ctx, _enrolling(pending).user, pending.row, registration, name)
+        return Shown(passkeys.method_of(registration), passkey.id)
 
     return signing_in.with_factor(runtime, tenant, caller, secret, check)
 
@@ -96,7 +96,7 @@ def _as_evidence(
 ) -> Evidence:
     if user is None or assertion.user_handle is None:  # WebAuthn §7.2, step 6
         raise ceremonies.not_accepted("wrong_passkey")
-    evidence = Evidence(user.id, user.credential_epoch, (passkeys.method_of(assertion), MFA))
+    evidence = Evidence(user.id, user.credential_epoch, (passkeys.method_of(assertion), MFA), factor_id=passkey.id)
     sign_in_rules.check(ctx, evidence)  # already here, so that a passkey which is refused doesn't count as used
     _check_password_would_do(ctx, user, organization)
     if passkey.second_step_only or not assertion.verified_user:

@@ -1,8 +1,11 @@
 """The first step by a password."""
 
+from sqlalchemy import select
+
 from idp.authn import passwords, throttle
 from idp.authn.sign_ins import PASSWORD
 from idp.core.errors import Invalid
+from idp.core.text import address_key
 from idp.identities import accounts, tree
 from idp.identities.models import User
 from idp.services.kernel.callers import Caller
@@ -53,7 +56,11 @@ def accounts_at(ctx: Context, address: str, organization: str | None) -> list[Us
     """
     claimant = accounts.claimant(ctx.uow, address)
     named = tree.find_organization(ctx.uow, organization) if organization else None
-    own = next(iter(accounts.unclaimed(ctx.uow, address, named.id if named else ctx.tenant.id)), None)
+    home_id = named.id if named else ctx.tenant.id
+    # Whoever has changed their own address has to sign in with it in order to verify it, so theirs counts, last.
+    carriers = select(User).where(User.email_key == address_key(address), ~User.email_verified)
+    in_order = ctx.uow.all(carriers.order_by(accounts.SELF_ASSERTED, User.id))
+    own = next((each for each in in_order if each.home_id == home_id), None)
     if named is None:
         return [claimant or own]
     is_a_stranger = own and claimant and not accounts.is_member(ctx.uow, named.id, claimant.id)

@@ -16,13 +16,13 @@ class NotAdmitted(Invalid):
     """The first factor was right, and a rule says no. The code is the reason that the audit log keeps."""
 
 
-def check(ctx: Context, evidence: Evidence, *, is_recovery: bool = False) -> None:
+def check(ctx: Context, evidence: Evidence) -> None:
     """Only an operator's recovery link gets past enforced single sign-on, and that is recorded."""
     user = ctx.uow.find(User, User.id == evidence.user_id, User.active)
     if user is None or not ctx.tenant.active:
         raise NotAdmitted("This account can't sign in. Ask your admin.", code="disabled")
     if evidence.connection_id is None and sso_routing.closes_password(ctx, user):
-        if not is_recovery:
+        if not evidence.is_recovery:
             raise NotAdmitted(
                 "Your organization signs you in. Enter your address, or use its single sign-on.", code="sso_enforced"
             )

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from sqlalchemy import select
 
+from idp.access.subjects import Limits
 from idp.authn import factors, recovery_codes, throttle
 from idp.authn.models import PendingSignIn, SignIn
 from idp.authn.sign_ins import OWN_FACTORS
@@ -15,25 +16,42 @@ from idp.services.kernel.callers import Caller
 from idp.services.kernel.context import Context
 from idp.services.kernel.runtime import Runtime
 from idp.services.kernel.transactions import recording
-from idp.services.login.evidence import Pending, Progress, Step
+from idp.services.login.evidence import Pending, Progress, Shown, Step
 from idp.services.login.unchecked import sign_in_steps
+from idp.services.rules import confinement
 from idp.tenants.registry import Tenant
 
 
 def may_step_up(ctx: Context, sign_in: SignIn) -> bool:
-    """Is there a factor of the account's own that this sign-in has yet to show?"""
-    is_due = sign_in.confined_to is not None or OWN_FACTORS.isdisjoint(sign_in.amr)
-    return is_due and factors.has_factor(ctx.uow, sign_in.user_id)
+    """Is there a factor of the account's own that this sign-in has yet to show, or that it could set up?"""
+    if not factors.has_factor(ctx.uow, sign_in.user_id):
+        return sign_in.confined_to is not None and _may_enrol_to_get_out(ctx, sign_in)
+    return sign_in.confined_to is not None or OWN_FACTORS.isdisjoint(sign_in.amr)
 
 
 def step_up(ctx: Context, sign_in: SignIn) -> Progress:
     """Asks for that factor. The sign-in stays as it is until then."""
-    progress = sign_in_steps.wait_for_factor(ctx, Step.VERIFY, sign_in_steps.evidence_of(sign_in))
+    ctx.require_self(sign_in.user_id)
+    step = Step.VERIFY if factors.has_factor(ctx.uow, sign_in.user_id) else Step.ENROL
+    progress = sign_in_steps.wait_for_factor(ctx, step, sign_in_steps.evidence_of(sign_in))
     latest = select(ProviderSession).where(ProviderSession.sign_in_id == sign_in.id).order_by(ProviderSession.id.desc())
     if session := ctx.uow.first(latest):  # so that the provider's logout ends this too
         copied = {name: getattr(session, name) for name in ("connection_id", "name_digest", "session_id", "details")}
         ctx.uow.add(ProviderSession(**copied, pending_id=progress.proof_id))
     return progress
+
+
+def _may_enrol_to_get_out(ctx: Context, sign_in: SignIn) -> bool:
+    """Only if the account has anything beyond the provider's organization."""
+    user, limits = (
+        ctx.uow.get(User, sign_in.user_id, "user"),
+        Limits(tenant_roles=False, confined_to=sign_in.confined_to),
+    )
+    home = ctx.place(sign_in.confined_to)
+    reaches_further = not all(map(home.contains, confinement.extent(ctx, user))) or confinement.bars_tenant(
+        ctx, limits, user
+    )
+    return reaches_further and sign_in_steps.may_enrol_by_sso(ctx, user)
 
 
 def find_pending(ctx: Context, secret: str) -> Pending:
@@ -52,9 +70,9 @@ def find_pending(ctx: Context, secret: str) -> Pending:
 
 
 def with_factor(
-    runtime: Runtime, tenant: Tenant, caller: Caller, secret: str, check: Callable[[Context, Pending], str]
+    runtime: Runtime, tenant: Tenant, caller: Caller, secret: str, check: Callable[[Context, Pending], Shown]
 ) -> Progress:
-    """`check` returns the method that was shown, or raises `Invalid` with the failure's reason as its code."""
+    """`check` returns the factor that was shown, or raises `Invalid` with the failure's reason as its code."""
     with recording(runtime, tenant, caller) as ctx:
         row = find_pending(ctx, secret).row
         buckets = (throttle.for_codes(row.user_id), throttle.for_network(caller.origin.ip_address))
@@ -63,14 +81,14 @@ def with_factor(
         user = sign_in_steps.lock_user(ctx, sign_in_steps.evidence_of(row))
         pending = find_pending(ctx, secret)
         try:
-            method = check(ctx, pending)
+            shown = check(ctx, pending)
         except Invalid as error:
             refusal = error
             sign_in_steps.record_failure(ctx, user, refusal.code)
         else:
             throttle.refund(ctx.uow, runtime.vault, *buckets)
             new_codes = recovery_codes.replace(ctx.uow, runtime.vault, user.id) if pending.step is Step.ENROL else []
-            return sign_in_steps.with_second_factor(ctx, pending, method, new_codes)
+            return sign_in_steps.with_second_factor(ctx, pending, shown, new_codes)
     raise refusal
 
 

@@ -13,6 +13,7 @@ from idp.identities.models import User
 from idp.services.kernel.context import Change, Context
 from idp.services.kernel.edits import edit
 from idp.services.login import own_account
+from idp.services.login.evidence import Shown
 from idp.services.login.unchecked import passkey_enrolment
 from idp.services.rules import confinement, guards, principals
 from idp.services.rules.unchecked import sign_in_endings
@@ -26,8 +27,8 @@ def list_passkeys(ctx: Context, user_id: str, page: PageRequest) -> Page[Passkey
 
 def may_list(ctx: Context, user: User) -> bool:
     if ctx.is_caller(user.id):
-        return confinement.is_owner(ctx, user.id)
-    return ctx.authority.allows(Can.READ_USERS, ctx.place(user.home_id))
+        return not confinement.is_confined(ctx)
+    return principals.is_managed(ctx, user, Can.READ_USERS)
 
 
 def get(ctx: Context, user_id: str, passkey_id: str) -> Passkey:
@@ -66,8 +67,8 @@ def add_own(ctx: Change, registration: Registration, name: str) -> list[str]:
     """Signs out every other browser. Returns recovery codes if this is the account's first factor."""
     user, sign_in = own_account.me(ctx), own_account.begin_factor_change(ctx)
     is_first = not factors.has_factor(ctx.uow, user.id)
-    passkey_enrolment.add(ctx, user, sign_in, registration, name)
-    own_account.count_as_shown(sign_in, passkeys.method_of(registration))
+    passkey = passkey_enrolment.add(ctx, user, sign_in, registration, name)
+    own_account.note_new_factor(ctx, sign_in, Shown(passkeys.method_of(registration), passkey.id))
     return recovery_codes.replace(ctx.uow, ctx.runtime.vault, user.id) if is_first else []
 
 
@@ -88,7 +89,8 @@ def _own_or_managed(ctx: Context, user_id: str, permission: str) -> User:
     if not ctx.is_caller(user.id):
         return principals.managed(ctx, User, user_id, permission)
     confinement.require_owner(ctx)
-    return user
+    is_narrowed = ctx.caller.limits.permissions is not None
+    return principals.managed(ctx, User, user_id, permission) if is_narrowed else user
 
 
 def _passkey_of(ctx: Context, user: User, passkey_id: str) -> Passkey:

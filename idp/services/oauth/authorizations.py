@@ -47,7 +47,8 @@ def context_id(ctx: Context, reference: str) -> str:
 
 def contexts(ctx: Context, user: User, sign_in: SignIn) -> list[Place]:
     """What to choose from when none is named: the user's organizations, else the tenant."""
-    ids = accounts.organization_ids(ctx.uow, user.id)
+    shut = {each.scope_id for each in accounts.suspensions(ctx.uow, user.id)}
+    ids = [id for id in accounts.organization_ids(ctx.uow, user.id) if id not in shut]
     places = tree.load(ctx.uow, [ctx.tenant.id, *ids])
     confining = places.get(sign_in.confined_to or "")
     found = [
@@ -56,14 +57,6 @@ def contexts(ctx: Context, user: User, sign_in: SignIn) -> list[Place]:
         if not places[id].under_archive and (confining is None or confining.contains(places[id]))
     ]
     return sorted(found, key=lambda place: place.name.lower()) or [places[ctx.tenant.id]]
-
-
-def is_outside_confinement(ctx: Context, sign_in: SignIn, context_id: str) -> bool:
-    """True for an unknown organization too, so that the answer says nothing of which exist."""
-    place = tree.load(ctx.uow, [context_id]).get(context_id)
-    return sign_in.confined_to is not None and not (
-        place and any(each.id == sign_in.confined_to for each in place.lineage)
-    )
 
 
 def check_resources(ctx: Context, client: Client, resources: list[str]) -> None:
@@ -129,7 +122,7 @@ def authorized_clients(ctx: Context) -> list[Client]:
     """The applications that the caller is signed in to, or has agreed to."""
     in_use = select(Authorization.client_id).where(_of_caller(ctx), ~Authorization.revoked, Authorization.code_used)
     agreed = select(Consent.client_id).where(Consent.user_id == ctx.caller.id)
-    if confinement.is_confined(ctx):
+    if not confinement.is_owner(ctx, ctx.caller.id or ""):
         in_use, agreed = in_use.where(Authorization.sign_in_id == ctx.caller.sign_in_id), agreed.where(false())
     return ctx.uow.all(select(Client).where(Client.id.in_(in_use) | Client.id.in_(agreed)).order_by(Client.name))
 

@@ -17,7 +17,7 @@ from idp.identities.models import ServiceAccount
 from idp.services.kernel.context import Change, Context
 from idp.services.kernel.edits import Edit, edit
 from idp.services.people.unchecked import lifecycle
-from idp.services.rules import guards
+from idp.services.rules import guards, machines
 from idp.storage.paging import Page, PageRequest, paginate
 
 DEFAULT_OVERLAP = timedelta(days=1)
@@ -116,7 +116,7 @@ def _configure(ctx: Change, client: Client, settings: Mapping[str, Any]) -> Edit
             raise Invalid(f"A {client.type} client can't keep a private key.", field="jwks")
         assertions.check_public_keys(client.jwks)
         _check_new_credential(ctx, client)
-        client.jwks_set_by = ctx.caller.id
+        client.jwks_set_by, client.jwks_set_by_admin = ctx.caller.id, ctx.authority.is_admin_in_person
     if not client.require_pkce and not client.is_confidential:
         raise Invalid(f"A {client.type} client has no secret, so it always needs PKCE.", field="requirePkce")
     if client.type == SERVICE and client.device_flow:
@@ -144,7 +144,7 @@ def _service_account(ctx: Context, client: Client) -> ServiceAccount | None:
 def _add_secret(ctx: Change, client: Client) -> tuple[ClientSecret, str]:
     secret = secrets.new_secret(secrets.SecretKind.CLIENT_SECRET)
     row = ClientSecret(
-        client_id=client.id, created_by=ctx.caller.id, digest=secrets.digest(secret), hint=secrets.hint(secret)
+        client_id=client.id, digest=secrets.digest(secret), hint=secrets.hint(secret), **machines.as_maker(ctx)
     )
     ctx.uow.add(row)
     ctx.expire_caches()

@@ -15,9 +15,11 @@ from idp.core.errors import Forbidden, Unauthenticated
 from idp.events.audit import Origin, Party
 from idp.identities.models import Principal, User
 from idp.services.kernel.callers import Caller, anonymous, party_of
+from idp.services.kernel.context import Context
 from idp.services.kernel.runtime import Runtime
 from idp.services.kernel.transactions import reading, recording
 from idp.services.oauth import token_checks
+from idp.services.rules import sign_in_limits
 from idp.storage.hot_reads import Prepared, Rows
 from idp.storage.tenant_filter import across_tenants
 from idp.storage.unit_of_work import UnitOfWork
@@ -34,6 +36,7 @@ _KEY = Prepared(
     across_tenants(select(*registry.COLUMNS))
     .add_columns(_keys.owner_id, _owners.kind, _owners.name.label("owner_name"), _users.email, _keys.expires_at)
     .add_columns(_keys.lapses_at, _keys.permissions, _keys.organization_id, _keys.tenant_roles, _keys.confined_to)
+    .add_columns(_users.has_keyholder)
     .select_from(ApiKey.__table__.join(Principal.__table__).outerjoin(User.__table__))
     .where(_keys.digest == bindparam("digest"), _owners.active, TenantRow.id == _keys.tenant_id)
 )
@@ -57,17 +60,15 @@ class Visitor:
 def from_cookie(runtime: Runtime, tenant: Tenant, secret: str, origin: Origin) -> Visitor | None:
     with reading(runtime, tenant, anonymous(origin)) as ctx:
         found = sign_ins.find_live(ctx.uow, tenant, SignIn.browser_digest == secrets.digest(secret))
-    if found is None:
-        return None
-    sign_in, user = found
-    caller = Caller(
-        party_of(user),
-        origin,
-        tenant.id,
-        Limits(tenant_roles=sign_in.tenant_roles, confined_to=sign_in.confined_to),
-        sign_in_id=sign_in.id,
-        is_current=lambda uow: uow.exists(SignIn, SignIn.id == sign_in.id),
-    )
+        if found is None:
+            return None
+        sign_in, user = found
+        limits = sign_in_limits.of_sign_in(ctx, user, sign_in)
+
+    def is_current(uow: UnitOfWork) -> bool:
+        return uow.exists(SignIn, SignIn.id == sign_in.id) and _opens_as_much(runtime, uow, user.id, limits, sign_in)
+
+    caller = Caller(party_of(user), origin, tenant.id, limits, sign_in_id=sign_in.id, is_current=is_current)
     idle_limit = timedelta(seconds=tenant.settings.session_lifetime.idle_seconds)
     if ctx.now - sign_in.last_seen_at > min(_TOUCH_EVERY, idle_limit / 10):
         with recording(runtime, tenant, caller) as ctx:
@@ -106,10 +107,14 @@ def _from_key(runtime: Runtime, secret: str, origin: Origin) -> tuple[Tenant, Ca
 
     def is_unchanged(uow: UnitOfWork) -> bool:
         again = _live(uow.fetch(_KEY, digest=digest), uow.now)
-        return again is not None and again.permissions == key.permissions
+        is_same = again is not None and again.permissions == key.permissions
+        return is_same and (not again.has_keyholder or _opens_as_much(runtime, uow, key.owner_id, limits, None))
 
     listed = None if key.permissions is None else tuple(key.permissions)
     limits = Limits(listed, key.organization_id, key.tenant_roles, key.confined_to)
+    if key.has_keyholder:
+        with reading(runtime, tenant, anonymous(origin)) as ctx:
+            limits = sign_in_limits.of_key(ctx, ctx.uow.get(User, key.owner_id, "user"), limits)
     owner = Party(key.kind, key.owner_id, key.email or key.owner_name)
     return tenant, Caller(owner, origin, tenant.id, limits, key.expires_at, is_current=is_unchanged)
 
@@ -130,11 +135,29 @@ def _from_token(runtime: Runtime, secret: str, origin: Origin) -> tuple[Tenant, 
         token = token_checks.check_access_token(ctx, secret)
     if token is None or not token.client.api_access or runtime.config.api_url not in token.audiences:
         return None
+
+    def is_current(uow: UnitOfWork) -> bool:
+        is_unrevoked = token_checks.is_unrevoked(uow, token.claims)
+        sign_in = uow.find(SignIn, SignIn.id == token.claims["sid"]) if "sid" in token.claims else None
+        return is_unrevoked and (
+            sign_in is None or _opens_as_much(runtime, uow, sign_in.user_id, token.limits, sign_in)
+        )
+
     return tenant, Caller(
         party_of(token.principal),
         origin,
         tenant.id,
         token.limits,
         sign_in_id=token.claims.get("sid"),
-        is_current=lambda uow: token_checks.is_unrevoked(uow, token.claims),
+        is_current=is_current,
     )
+
+
+def _opens_as_much(runtime: Runtime, uow: UnitOfWork, user_id: str, limits: Limits, sign_in: SignIn | None) -> bool:
+    """While a call waited for the lock, its account may have gained something that a keyholder doesn't hold."""
+    user = uow.find(User, User.id == user_id, User.has_keyholder)
+    if user is None:
+        return True
+    ctx = Context(runtime, uow, registry.current(uow), anonymous(Origin()))
+    now = sign_in_limits.of_sign_in(ctx, user, sign_in) if sign_in else sign_in_limits.of_key(ctx, user, limits)
+    return set(now.unconfirmed) <= set(limits.unconfirmed)

@@ -21,6 +21,7 @@ from idp.identities import accounts
 from idp.identities.models import Group, GroupMember, Principal, User
 from idp.identities.places import Place
 from idp.services.kernel.context import Context
+from idp.services.rules import confinement, sign_in_limits
 
 OPENID, PROFILE, EMAIL, GROUPS, OFFLINE = STANDARD_SCOPES = ("openid", "profile", "email", "groups", "offline_access")
 #: The lists that give way when a token would pass its budget, in that order.
@@ -59,8 +60,10 @@ def basis(
     if context is None or owner is None or context.is_resource or context.under_archive:
         return None
     limits = Limits(None, context.organization_id)
-    if sign_in:
-        limits = replace(limits, tenant_roles=sign_in.tenant_roles, confined_to=sign_in.confined_to)
+    if sign_in and isinstance(principal, User):
+        limits = replace(sign_in_limits.of_sign_in(ctx, principal, sign_in), organization_id=context.organization_id)
+        if context.parent is None and (limits.unconfirmed or confinement.bars_tenant(ctx, limits, principal)):
+            return None
     subject = loading.limited(owner, limits, ctx.rules, facts.places)
     if context.is_organization and not _belongs(ctx, principal, subject, context, limits):
         return None
@@ -145,9 +148,14 @@ def _end(ctx: Context, client: Client, found: claims.AccessClaims, authorization
 
 
 def _belongs(ctx: Context, principal: Principal, subject: Subject, organization: Place, limits: Limits) -> bool:
-    if limits.confined_to and all(place.id != limits.confined_to for place in organization.lineage):
+    if not limits.opens(organization):
         return False
-    if principal.home_id == organization.id or accounts.is_member(ctx.uow, organization.id, principal.id):
+    is_own = (
+        accounts.is_member(ctx.uow, organization.id, principal.id)
+        if isinstance(principal, User)
+        else principal.home_id == organization.id
+    )
+    if is_own and organization.id not in subject.suspended_in:
         return True
     inside = (each.scope for each in subject.holdings if claims.is_resource_of(each.scope, organization))
     return any(claims.usable(subject, ctx.rules.vocabulary, place, ctx.now) for place in (organization, *inside))
@@ -172,7 +180,8 @@ def _access(ctx: Context, who: TokenBasis, found: claims.AccessClaims) -> dict[s
 
 def _groups(ctx: Context, who: TokenBasis) -> list[str]:
     """Those of the context and of the organizations above it, and the tenant's."""
-    homes = {place.id for place in who.context.lineage if place.parent or who.limits.tenant_roles}
+    homes = {place.id for place in who.context.lineage if place.parent or who.limits.opens(place)}
+    homes -= {*who.subject.suspended_in, *who.limits.unconfirmed}
     theirs = select(GroupMember.group_id).where(GroupMember.user_id == who.principal.id, holders.unlapsed(ctx.uow))
     groups = [group for group in ctx.uow.find_all(Group, Group.id.in_(theirs)) if group.home_id in homes]
     # A directory may send any name, so a slash in one of the tenant's is escaped rather than refused.

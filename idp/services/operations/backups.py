@@ -3,6 +3,7 @@
 import hmac
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
+from datetime import datetime
 from pathlib import Path
 
 from sqlalchemy import Connection, func, select, update
@@ -19,6 +20,8 @@ from idp.events import audit
 from idp.events.audit import Origin, Party
 from idp.events.types import Event
 from idp.services.kernel.callers import COMMAND_LINE
+from idp.services.operations import carried_revocations
+from idp.services.operations.carried_revocations import Revocations
 from idp.storage import archive, migrate, tables
 from idp.storage.archive import Heading
 from idp.storage.base import Expiring, models_of
@@ -35,7 +38,7 @@ Batches = Iterable[tuple[str, tables.Rows]]
 
 #: Rows that expire but let nobody in: logs, and what guards against guesses and replays.
 _RECORDS = {
-    *("directory_log", "connection_attempts", "webhook_deliveries"),
+    *("directory_log", "connection_attempts", "webhook_deliveries", "waiting_mappings"),
     *("throttles", "revocations", "spent_assertions", "sso_seen_messages"),
 }
 
@@ -71,11 +74,12 @@ def restore(config: Config, path: Path, progress: Progress, *, replace: bool) ->
     with closing(Database(config.database_url)) as database, migrate.changing_schema(database) as connection:
         if not replace and _is_in_use(connection):
             raise Conflict("The database is not empty. To replace all that is in it, add --force.")
+        revoked = carried_revocations.read(connection)
         created = tables.recreate(connection, heading.schema)
         tables.fill(connection, created, _watched(archive.read(path, created), heading, progress))
         _check_counts(connection, heading)
         migrate.upgrade(connection)
-        _begin_new_history(connection, heading)
+        _begin_new_history(connection, heading, revoked)
     return heading
 
 
@@ -136,7 +140,7 @@ def _check_counts(connection: Connection, heading: Heading) -> None:
             raise Conflict(f"{name} should have {expected} rows, but has {arrived.get(name, 0)}. Nothing was changed.")
 
 
-def _begin_new_history(connection: Connection, heading: Heading) -> None:
+def _begin_new_history(connection: Connection, heading: Heading, revoked: dict[str, Revocations]) -> None:
     """Change numbers have gone back, so nothing that was cached or issued under the old ones may count."""
     now = clock.now()
     write_fact(connection, FEED_EPOCH, new_id())
@@ -147,6 +151,9 @@ def _begin_new_history(connection: Connection, heading: Heading) -> None:
     connection.execute(across_tenants(update(Invitation)).where(still_open).values(expires_at=now))
     for tenant in registry.find_all(connection):
         with UnitOfWork(connection, tenant.id, now, writable=True) as uow:
+            if tenant.id in revoked:
+                carried_revocations.apply(uow, revoked[tenant.id], datetime.fromisoformat(heading.taken_at))
+                uow.flush()
             registry.expire_caches(uow)
             target, after = Party("tenant", tenant.id, tenant.name), {"restoredTo": heading.taken_at}
             audit.record(

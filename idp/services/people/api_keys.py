@@ -60,6 +60,8 @@ def create(
     _require(ctx, Can.WRITE_API_KEYS, owner)
     if not owner.active:
         raise Conflict("The service account is disabled. Enable it first.", code="disabled")
+    if ctx.caller.limits.needs_sso and ctx.is_caller(owner.id):
+        raise Forbidden("Your organization requires its single sign-on. Sign in with that first.", code="sso_enforced")
     names = _listed(ctx, permissions)
     _check_reach(ctx, owner, names, expires_at)
     return api_key_writes.add(
@@ -81,7 +83,7 @@ def update(
     if differs(names, key.permissions) or differs(until, key.expires_at):
         _check_reach(ctx, owner, names, until)
         own, its = (
-            replace(ctx.caller.limits, permissions=None),
+            replace(ctx.caller.limits, permissions=None, unconfirmed=()),
             Limits(None, key.organization_id, key.tenant_roles, key.confined_to),
         )
         if ctx.is_caller(owner.id) and own not in (NO_LIMITS, its):
@@ -115,12 +117,18 @@ def may_handle_own(ctx: Context, permission: str) -> bool:
 
 
 def _in_sight(ctx: Context) -> Condition:
-    """A confined sign-in knows only those of the account's keys that were made under the same confinement."""
-    if not confinement.is_confined(ctx):
+    """A credential that covers a part of its account knows only the account's keys that were made within that part."""
+    limits = ctx.caller.limits
+    if (limits.organization_id is None and limits.confined_to is None) or confinement.is_owner(
+        ctx, ctx.caller.id or ""
+    ):
         return true()
-    return (ApiKey.owner_id != ctx.caller.id) | (
-        (ApiKey.confined_to == ctx.caller.limits.confined_to) & ~ApiKey.tenant_roles
-    )
+    is_within: Condition
+    if confinement.is_confined(ctx):
+        is_within = (ApiKey.confined_to == limits.confined_to) & ~ApiKey.tenant_roles
+    else:
+        is_within = ApiKey.organization_id == limits.organization_id if limits.organization_id else true()
+    return (ApiKey.owner_id != ctx.caller.id) | is_within
 
 
 def _get(ctx: Context, key_id: str) -> ApiKey:

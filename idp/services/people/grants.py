@@ -35,9 +35,7 @@ def describe(ctx: Context, rows: Iterable[Grant]) -> list[GrantView]:
 def list_grants(ctx: Context, user_id: str, page: PageRequest) -> Page[Grant]:
     user = users.get(ctx, user_id)
     statement = select(Grant).where(Grant.user_id == user.id)
-    visible = (
-        None if confinement.is_owner(ctx, user.id) else ctx.authority.visible(Can.READ_USERS, organizations_only=False)
-    )
+    visible = confinement.scopes_to_show(ctx, user.id, Can.READ_USERS)
     if visible is not None:
         statement = statement.where(among(Grant.scope_id, visible))
     if page.q:
@@ -68,5 +66,6 @@ def remove(ctx: Change, user_id: str, grant_id: str) -> None:
         raise missing("grant")
     resource = ctx.place(grant.scope_id)
     ctx.authority.require(Can.WRITE_ROLES, resource, "grant")
+    guards.check_taking(ctx, ctx.rules.expand(grant.permissions), resource, user.id)
     ctx.may_lose([user.id])
     removals.end_grants(ctx, Grant.id == grant.id)

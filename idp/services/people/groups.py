@@ -11,12 +11,15 @@ from idp.access.permissions import Can
 from idp.core.errors import Conflict, Invalid, missing
 from idp.core.text import fold
 from idp.core.unset import UNSET, Unset
+from idp.federation.models import ACTIVE
 from idp.federation.sso import Connection
+from idp.identities import accounts
 from idp.identities.models import CONNECTION, DIRECTORY, LOCAL, Group, GroupMember, User
 from idp.services.kernel.context import Change, Context
 from idp.services.kernel.edits import differs
 from idp.services.people.unchecked import group_writes
 from idp.services.rules import assignment_views, guards, lookup, principals
+from idp.services.rules.unchecked import admin_notices
 from idp.storage.expressions import among
 from idp.storage.paging import Page, PageRequest, paginate
 
@@ -77,14 +80,14 @@ def update(ctx: Change, group_id: str, *, name: str | Unset = UNSET, external_id
 def delete(ctx: Change, group_id: str) -> None:
     group = principals.managed(ctx, Group, group_id, Can.WRITE_GROUPS)
     _check_ours(group, DIRECTORY)
+    if ctx.uow.exists(GroupMember, GroupMember.group_id == group.id):
+        guards.check_taking_rows(ctx, _mappings(ctx, group))
     group_writes.erase(ctx, group)
 
 
 def list_members(ctx: Context, group_id: str, page: PageRequest) -> Page[User]:
     members = select(GroupMember.user_id).where(GroupMember.group_id == get(ctx, group_id).id)
-    return paginate(
-        ctx.uow, select(User).where(User.id.in_(members)), page, User.id, search=[User.email_key, User.name]
-    )
+    return paginate(ctx.uow, select(User).where(User.id.in_(members)), page, User.id, search=accounts.SEARCHED)
 
 
 def add_member(ctx: Change, group_id: str, user_id: str) -> User:
@@ -92,11 +95,11 @@ def add_member(ctx: Change, group_id: str, user_id: str) -> User:
     _check_ours(group, DIRECTORY, CONNECTION)
     user = principals.known(ctx, User, user_id, "userId")
     principals.check_belongs(ctx, user, ctx.place(group.home_id), Can.WRITE_GROUPS)
-    mapped = ctx.uow.find_all(Assignment, Assignment.principal_id == group.id, holders.unexpired(ctx.uow))
     to = guards.receivers(ctx, user)
-    for view in assignment_views.describe(ctx, mapped):
+    for view in assignment_views.describe(ctx, _mappings(ctx, group)):
         given = ctx.rules.roles[view.role.id].confers
         guards.check_giving(ctx, Can.WRITE_GROUPS, given, view.scope, view.assignment.expires_at, to)
+        admin_notices.if_appointed(ctx, view.role.id, view.scope, user.id, user.label)
     group_writes.admit(ctx, group, [user])
     return user
 
@@ -104,8 +107,13 @@ def add_member(ctx: Change, group_id: str, user_id: str) -> User:
 def remove_member(ctx: Change, group_id: str, user_id: str) -> None:
     group = principals.managed(ctx, Group, group_id, Can.WRITE_GROUPS)
     _check_ours(group, DIRECTORY, CONNECTION)
+    guards.check_taking_rows(ctx, _mappings(ctx, group), user_id)
     if not group_writes.expel(ctx, group, [user_id]):
         raise missing("member")
+
+
+def _mappings(ctx: Context, group: Group) -> list[Assignment]:
+    return ctx.uow.find_all(Assignment, Assignment.principal_id == group.id, holders.unexpired(ctx.uow))
 
 
 def _create_for_connection(
@@ -115,6 +123,8 @@ def _create_for_connection(
     connection = ctx.uow.get(Connection, connection_id, "connection", "connectionId")
     home = ctx.place(connection.home_id)
     ctx.authority.require(Can.WRITE_GROUPS, home, "connection")
+    if connection.status == ACTIVE:
+        guards.check_trusting(ctx, home, "make a group for an active connection")
     if organization_id and lookup.home(ctx, organization_id).id != home.id:
         raise Invalid("A connection's group has the connection's home. Leave this out.", field="organizationId")
     _check_value_free(ctx, connection.id, asserted_as)

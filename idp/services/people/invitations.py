@@ -11,18 +11,18 @@ from idp.access.models import Invitation, Role
 from idp.access.permissions import Can
 from idp.core import secrets
 from idp.core.errors import Conflict, Invalid
-from idp.core.text import fold
+from idp.core.text import address_key
 from idp.core.unset import UNSET, Unset
 from idp.events.types import Event
 from idp.identities import accounts
-from idp.identities.models import Scope
+from idp.identities.models import Scope, User
 from idp.identities.places import Place
 from idp.services.kernel.context import Change, Context
 from idp.services.people import memberships, primary_roles
 from idp.services.people.primary_roles import SCOPED
 from idp.services.people.unchecked import invitation_writes
 from idp.services.people.unchecked.primary_role_writes import Plan
-from idp.services.rules import assignments, emails, guards, lookup
+from idp.services.rules import assignments, emails, guards, lookup, reach
 from idp.storage.expressions import among
 from idp.storage.paging import Page, PageRequest, paginate
 
@@ -49,8 +49,8 @@ def status_of(ctx: Context, invitation: Invitation) -> Status:
 
 def list_invitations(ctx: Context, page: PageRequest, *, status: Status | None = None) -> Page[Invitation]:
     statement = select(Invitation)
-    if (visible := ctx.authority.visible(Can.READ_INVITATIONS)) is not None:
-        statement = statement.where(among(Invitation.home_id, visible))
+    visible = reach.required(ctx, Can.READ_INVITATIONS, Can.WRITE_INVITATIONS, organizations_only=True)
+    statement = statement.where(reach.within(Invitation.home_id, visible))
     if status == "accepted":
         statement = statement.where(Invitation.accepted_at.is_not(None))
     elif status:
@@ -61,7 +61,9 @@ def list_invitations(ctx: Context, page: PageRequest, *, status: Status | None =
 
 def get(ctx: Context, invitation_id: str, permission: str = Can.READ_INVITATIONS) -> Invitation:
     invitation = ctx.uow.get(Invitation, invitation_id, "invitation")
-    ctx.authority.require(permission, ctx.place(invitation.home_id), "invitation")
+    home = ctx.place(invitation.home_id)
+    if not ctx.authority.allows(Can.WRITE_INVITATIONS, home):  # whoever may send them sees them
+        ctx.authority.require(permission, home, "invitation")
     return invitation
 
 
@@ -80,7 +82,9 @@ def create(
     chosen = None if role is None else lookup.role(ctx, role, home, "role")
     plan = primary_roles.plan(ctx, home, chosen, access_scope, environment_ids)
     _check_not_there(ctx, home, email)
-    invitation = Invitation(home_id=home.id, email=email, email_key=fold(email), expires_at=_end(ctx, expires_at))
+    invitation = Invitation(
+        home_id=home.id, email=email, email_key=address_key(email), expires_at=_end(ctx, expires_at)
+    )
     _offer(ctx, invitation, home, plan)
     _mail(ctx, invitation, home)
     ctx.uow.add(invitation)
@@ -165,8 +169,8 @@ def _environments_left(ctx: Context, invitation: Invitation) -> list[str]:
 
 def _offer(ctx: Context, invitation: Invitation, home: Place, plan: Plan) -> None:
     """Whose address it is stays unknown until it is accepted, unless it is the caller's own."""
-    is_own = fold(ctx.authority.subject.verified_email or "") == invitation.email_key
-    check(ctx, home, plan, guards.Receivers(is_own and ctx.caller.tenant_id == ctx.tenant.id, [home.id]))
+    is_own = ctx.uow.exists(User, among(User.id, guards.selves(ctx)), User.email_key == invitation.email_key)
+    check(ctx, home, plan, guards.Receivers(is_own, [home.id]))
     invitation.role_id = plan.role.id if plan.role else None
     invitation.access_scope = plan.access_scope
     invitation.environment_ids = [place.id for place in plan.places if place.is_resource]
@@ -197,11 +201,11 @@ def _open(ctx: Context, invitation_id: str) -> tuple[Invitation, Place]:
 
 def _check_not_there(ctx: Context, home: Place, email: str) -> None:
     user = accounts.claimant(ctx.uow, email)
-    if user and (user.home_id == home.id or accounts.is_member(ctx.uow, home.id, user.id)):
+    if user and (user.is_tenants_own if home.parent is None else accounts.is_member(ctx.uow, home.id, user.id)):
         raise Conflict(
             f"{email} is in {home} already. Change their role instead.", code="already_member", field="email"
         )
-    theirs = (Invitation.home_id == home.id, Invitation.email_key == fold(email))
+    theirs = (Invitation.home_id == home.id, Invitation.email_key == address_key(email))
     if ctx.uow.exists(Invitation, *theirs, Invitation.accepted_at.is_(None), Invitation.expires_at > ctx.now):
         raise Conflict(f"{email} has an invitation already. Resend it instead.", code="already_invited", field="email")
 

@@ -12,11 +12,11 @@ from idp.access.permissions import Can
 from idp.access.subjects import Source
 from idp.core.errors import Conflict, Forbidden, missing
 from idp.identities import accounts
-from idp.identities.models import Membership, Scope, User
+from idp.identities.models import Membership, Scope, Suspension, User
 from idp.identities.places import Place
 from idp.services.kernel.context import Change, Context
-from idp.services.people.unchecked import lifecycle
-from idp.services.rules import assignment_views, assignments, confinement, guards, lookup, principals
+from idp.services.people.unchecked import account_status, lifecycle
+from idp.services.rules import assignment_views, assignments, confinement, guards, lookup, managers, principals
 from idp.services.rules.unchecked import assignment_writes
 from idp.storage.expressions import among
 from idp.storage.paging import Page, PageRequest, paginate
@@ -28,30 +28,36 @@ class Member:
     organization_id: str
     #: The keys of the user's own roles at the organization.
     roles: list[str]
+    #: False while the account is disabled, or the organization has suspended them.
+    active: bool
 
 
 def describe(ctx: Context, organization: Place, users: Sequence[User]) -> list[Member]:
     keys: dict[str, set[str]] = defaultdict(set)
     for view in assignment_views.describe(ctx, _own_roles(ctx, organization, [user.id for user in users])):
         keys[view.principal.id].add(view.role.key)
-    return [Member(user, organization.id, sorted(keys[user.id])) for user in users]
+    theirs = among(Suspension.user_id, (user.id for user in users))
+    suspended = ctx.uow.all(select(Suspension.user_id).where(theirs, Suspension.scope_id == organization.id))
+    return [
+        Member(user, organization.id, sorted(keys[user.id]), user.active and user.id not in suspended) for user in users
+    ]
 
 
 def list_members(ctx: Context, organization: Place, page: PageRequest) -> Page[User]:
     ctx.authority.require(Can.READ_ORGANIZATIONS, organization)
     members = select(Membership.user_id).where(Membership.organization_id == organization.id)
-    return paginate(
-        ctx.uow, select(User).where(User.id.in_(members)), page, User.id, search=[User.email_key, User.name]
-    )
+    return paginate(ctx.uow, select(User).where(User.id.in_(members)), page, User.id, search=accounts.SEARCHED)
 
 
 def list_organizations(ctx: Context, user_id: str, page: PageRequest) -> Page[Scope]:
     user = principals.readable(ctx, User, user_id, Can.READ_USERS)
-    ids = [
-        place.id
-        for place in principals.places_of(ctx, user)
-        if place.is_organization and (confinement.is_owner(ctx, user.id) or ctx.authority.allows(Can.READ_USERS, place))
-    ]
+    is_owner, limits = confinement.is_owner(ctx, user.id), ctx.caller.limits
+
+    def is_shown(place: Place) -> bool:
+        is_covered = ctx.is_caller(user.id) and limits.opens(place) and limits.organization_id in (None, place.id)
+        return is_owner or is_covered or ctx.authority.allows(Can.READ_USERS, place)
+
+    ids = [place.id for place in principals.places_of(ctx, user) if place.is_organization and is_shown(place)]
     return paginate(ctx.uow, select(Scope).where(among(Scope.id, ids)), page, Scope.id, search=[Scope.name, Scope.key])
 
 
@@ -65,7 +71,7 @@ def add(ctx: Change, organization: Place, user_id: str, roles: Sequence[str] = (
         if not (manages or ctx.authority.is_tenant_admin):
             raise Forbidden("This account isn't yours to add. Invite them instead.", code="not_a_member")
         check_default_role(ctx, Can.WRITE_ORGANIZATIONS, organization, guards.receivers(ctx, user))
-        lifecycle.join(ctx, user, organization)
+        account_status.admit(ctx, user, organization)
     _give(ctx, organization, user, roles)
     return user
 
@@ -74,18 +80,29 @@ def set_roles(ctx: Change, organization: Place, user_id: str, roles: Sequence[st
     """A role that the member has already is left as it is, with any end date."""
     user = _member(ctx, organization, user_id)
     kept = _give(ctx, organization, user, roles)
-    assignment_writes.remove(ctx, (row for row in _own_roles(ctx, organization, [user.id]) if row.role_id not in kept))
+    taken = [row for row in _own_roles(ctx, organization, [user.id]) if row.role_id not in kept]
+    guards.check_taking_rows(ctx, taken)
+    assignment_writes.remove(ctx, taken)
     return user
 
 
 def remove(ctx: Change, organization: Place, user_id: str) -> None:
     user = _member(ctx, organization, user_id)
-    if user.home_id == organization.id:
+    if user.home_id == organization.id and managers.is_controlled_by(ctx, user, organization):
         raise Conflict(
-            "This organization is the user's home, so they can't leave it. Disable or delete the user instead.",
+            "This organization is the user's home and manages their account. Disable or delete the user instead.",
             code="home_organization",
         )
+    check_may_end(ctx, user, organization)
     lifecycle.leave(ctx, user, organization)
+
+
+def check_may_end(ctx: Context, user: User, organization: Place) -> None:
+    """Ending, suspending or restoring a membership takes the administrative permissions that go with it."""
+    inside = lifecycle.scopes_left(ctx, user, organization)
+    for holding in guards.holdings_of(ctx, user):
+        if holding.scope.id in inside:
+            guards.check_taking(ctx, holding.role.confers, holding.scope, user.id)
 
 
 def check_default_role(ctx: Context, permission: str, organization: Place, to: guards.Receivers) -> None:

@@ -5,7 +5,7 @@ from typing import Literal
 
 from idp.access.models import PrimaryRole, Role
 from idp.access.permissions import Can
-from idp.core.errors import Invalid, missing
+from idp.core.errors import Forbidden, Invalid, missing
 from idp.core.unset import UNSET, Unset
 from idp.events.types import Event
 from idp.identities.models import User
@@ -13,7 +13,7 @@ from idp.identities.places import Place
 from idp.services.kernel.context import Change, Context
 from idp.services.people.unchecked import primary_role_writes
 from idp.services.people.unchecked.primary_role_writes import Plan
-from idp.services.rules import assignment_views, assignments, lookup, principals
+from idp.services.rules import assignment_views, assignments, guards, lookup, principals
 
 ALL, SCOPED = "all", "scoped"
 ENVIRONMENT = "environment"
@@ -51,8 +51,8 @@ def update(
     environment_ids: list[str] | Unset = UNSET,
 ) -> User:
     """What is left out stays as it is, where that can be."""
-    user = principals.managed(ctx, User, user_id, Can.WRITE_ROLES)
-    home, current = ctx.place(user.home_id), _current(ctx, user)
+    user = at_home(ctx, user_id)
+    home, current = principals.default_scope(ctx, user), _current(ctx, user)
     chosen = current.role if role is UNSET else None if role is None else lookup.role(ctx, role, home, "role")
     scope: str | None = None if access_scope is UNSET else access_scope
     if scope is None and chosen and _can_be_scoped(chosen) and not (environment_ids is not UNSET and environment_ids):
@@ -60,6 +60,14 @@ def update(
     if environment_ids is UNSET:
         environment_ids = [place.id for place in current.places if place.is_resource and scope == SCOPED]
     _change(ctx, user, current, plan(ctx, home, chosen, scope, environment_ids))
+    return user
+
+
+def at_home(ctx: Context, user_id: str) -> User:
+    """A primary role is given at the user's home, whoever manages the account."""
+    user = principals.known(ctx, User, user_id)
+    if not ctx.authority.allows(Can.WRITE_ROLES, ctx.place(user.home_id)):
+        raise Forbidden(f"This needs the permission '{Can.WRITE_ROLES}' where the user has its home.")
     return user
 
 
@@ -91,6 +99,7 @@ def _change(ctx: Change, user: User, current: Plan, wanted: Plan) -> None:
     had, gets = ({(each.role, place.id): place for place in each.places} for each in (current, wanted))
     for pair in had.keys() - gets.keys():
         ctx.authority.require(Can.WRITE_ROLES, had[pair])
+        guards.check_taking(ctx, ctx.rules.roles[pair[0].id].confers if pair[0] else (), had[pair], user.id)
     if wanted.role:
         for pair in gets.keys() - had.keys():
             assignments.check(ctx, user, wanted.role, gets[pair], None, Can.WRITE_ROLES)

@@ -5,13 +5,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from idp.access.models import Assignment, PrimaryRole, Role
+from idp.access.permissions import Can
 from idp.access.subjects import Source
 from idp.authn import factors
 from idp.identities import tree
-from idp.identities.models import User
+from idp.identities.models import Suspension, User
 from idp.identities.places import Place
 from idp.services.kernel.context import Context
 from idp.services.people.primary_roles import ALL
+from idp.services.rules import keyholders, managers
 from idp.storage.expressions import among
 
 
@@ -24,6 +26,11 @@ class Profile:
     access_scope: str
     environments: list[Place]
     home_id: str | None
+    #: False while the account is disabled, and to a home that has suspended its membership.
+    active: bool
+    #: The organization that manages the account, if the caller may know of it.
+    managed_by: str | None
+    needs_confirmation: bool
 
 
 def describe(ctx: Context, users: Sequence[User]) -> list[Profile]:
@@ -38,11 +45,24 @@ def describe(ctx: Context, users: Sequence[User]) -> list[Profile]:
         if row.scope_id in places and places[row.scope_id].is_resource:
             environments[row.principal_id].append(places[row.scope_id])
 
+    management = managers.of_each(ctx, users)
+    suspended = {(row.user_id, row.scope_id) for row in ctx.uow.find_all(Suspension, among(Suspension.user_id, ids))}
+
     def profile(user: User) -> Profile:
+        authority, home, manager = ctx.authority, places[user.home_id], management[user.id].manager
+        is_self = ctx.is_caller(user.id)
+        is_shut_out = (user.id, home.id) in suspended and authority.allows(Can.READ_USERS, home)
+        state = (
+            user.active and not (is_shut_out and not authority.allows(Can.READ_USERS, manager or authority.root)),
+            manager.id if manager and authority.knows(manager) else None,
+            any(is_self or authority.knows(each) for each in keyholders.closed_places(ctx, user)),
+        )
+        if not (is_self or authority.knows(home)):
+            return Profile(user, user.id in enrolled, None, ALL, [], None, *state)
         primary = primaries.get(user.id)
-        if not (ctx.is_caller(user.id) or ctx.authority.knows(places[user.home_id])):
-            return Profile(user, user.id in enrolled, None, ALL, [], None)
         role, access_scope = (roles.get(primary.role_id), primary.access_scope) if primary else (None, ALL)
-        return Profile(user, user.id in enrolled, role, access_scope, environments[user.id], user.organization_id)
+        return Profile(
+            user, user.id in enrolled, role, access_scope, environments[user.id], user.organization_id, *state
+        )
 
     return [profile(user) for user in users]

@@ -9,8 +9,7 @@ from idp.core.unset import UNSET, Unset
 from idp.events.types import Event
 from idp.identities.models import ServiceAccount
 from idp.services.kernel.context import Change, Context
-from idp.services.kernel.edits import differs, edit
-from idp.services.people import users
+from idp.services.kernel.edits import edit
 from idp.services.people.unchecked import lifecycle
 from idp.services.rules import guards, lookup, principals
 from idp.storage.paging import Page, PageRequest, paginate
@@ -34,8 +33,12 @@ def create(ctx: Change, *, name: str, organization_id: str | None = None, active
 def update(ctx: Change, account_id: str, *, name: str | Unset = UNSET, active: bool | Unset = UNSET) -> ServiceAccount:
     account = principals.managed(ctx, ServiceAccount, account_id, Can.WRITE_SERVICE_ACCOUNTS)
     edit(ctx, account, name=name).record(ctx, Event.SERVICE_ACCOUNT_UPDATED, account)
-    if differs(active, account.active):
-        users.set_active(ctx, account, not account.active)
+    if active is True and not account.active:
+        guards.check_enabling(ctx, account)
+        lifecycle.enable(ctx, account)
+    elif active is False and account.active:
+        guards.check_disabling(ctx, account)
+        lifecycle.disable(ctx, account)
     return account
 
 

@@ -7,20 +7,23 @@ from sqlalchemy import select
 
 from idp.access.permissions import Can
 from idp.authn import factors, passwords
+from idp.authn.models import ApiKey
 from idp.authn.passwords import NewPassword
-from idp.core.errors import Conflict
-from idp.core.text import fold
+from idp.core.errors import Conflict, Forbidden
+from idp.core.text import address_key
 from idp.core.unset import UNSET, Unset
 from idp.events.types import Event
-from idp.identities import accounts
-from idp.identities.models import Membership, Principal, User
+from idp.identities import accounts, mail_domains
+from idp.identities.models import BY_ADMIN, ExternalIdentity, Membership, Suspension, User
 from idp.identities.places import Place
 from idp.services.kernel.context import Change, Context
 from idp.services.kernel.edits import differs, edit
 from idp.services.people import memberships, primary_roles
-from idp.services.people.unchecked import lifecycle
-from idp.services.rules import guards, lookup, principals
-from idp.services.rules.unchecked import sign_in_endings
+from idp.services.people.unchecked import account_status, addresses, lifecycle
+from idp.services.rules import guards, keyholders, lookup, managers, principals
+from idp.services.rules.unchecked import keyholder_writes, sign_in_endings
+from idp.storage.base import models_of
+from idp.storage.expressions import among
 from idp.storage.paging import Page, PageRequest, paginate
 
 
@@ -39,14 +42,14 @@ def list_users(
         members = select(Membership.user_id).where(Membership.organization_id == organization.id)
         statement = statement.where(User.id.in_(members))
     for column, value in (
-        (User.email_key, email and fold(email)),
+        (User.email_key, email and address_key(email)),
         (User.external_id, external_id),
         (User.active, active),
     ):
         if value is not None:
             statement = statement.where(column == value)
     keep_total = partial(ctx.until_next_change, "number of users")
-    return paginate(ctx.uow, statement, page, User.id, search=[User.email_key, User.name], keep_total=keep_total)
+    return paginate(ctx.uow, statement, page, User.id, search=accounts.SEARCHED, keep_total=keep_total)
 
 
 def get(ctx: Context, user_id: str) -> User:
@@ -73,12 +76,15 @@ def create(
         _check_external_id(ctx, external_id)
     vouched = _vouches(ctx, home, email, email_verified, None)
     user = lifecycle.create_user(ctx, home, email, name, vouched=vouched, external_id=external_id, active=active)
+    if not active:
+        account_status.suspend(ctx, user, _authority_over(ctx, user), BY_ADMIN, disables=True)
     if primary_role:
         primary_roles.update(ctx, user.id, **primary_role)
     if password:
         guards.check_acting_as(ctx, user)
         passwords.check_policy(password, ctx.tenant)
         passwords.store(ctx.uow, user.id, password)
+        keyholder_writes.note_caller(ctx, user)
     return user
 
 
@@ -95,34 +101,35 @@ def update(
     **primary_role: Any,
 ) -> User:
     """`primary_role` is what `primary_roles.update` takes. It alone needs no `user:write`."""
+    if primary_role and all(value is UNSET for value in (email, name, password, external_id, email_verified, active)):
+        return primary_roles.update(ctx, user_id, **primary_role)
+    user = principals.known(ctx, User, user_id)
+    readdresses = differs(email, user.email) or differs(email_verified, user.email_verified)
+    if (
+        password is not UNSET
+        or readdresses
+        or differs(name, user.name)
+        or differs(external_id, user.external_id)
+        or active is UNSET
+    ):
+        principals.managed(ctx, User, user_id, Can.WRITE_USERS)
+    # The call is judged by what they held before it, and again by the role that comes with it.
+    if password is not UNSET or readdresses:
+        guards.check_acting_as(ctx, user)
+    if active is not UNSET:
+        _set_active(ctx, user, active)
     if primary_role:
-        # First, so that a password or an address is judged by the role that comes with it.
-        user = primary_roles.update(ctx, user_id, **primary_role)
-        if all(value is UNSET for value in (email, name, password, external_id, email_verified, active)):
-            return user
-    user = principals.managed(ctx, User, user_id, Can.WRITE_USERS)
+        primary_roles.update(ctx, user_id, **primary_role)
+        if password is not UNSET or readdresses:
+            guards.check_acting_as(ctx, user)
     if differs(external_id, user.external_id):
         _check_external_id(ctx, external_id)
     edit(ctx, user, name=name, external_id=external_id).record(ctx, Event.USER_UPDATED, user)
-    if differs(email, user.email) or differs(email_verified, user.email_verified):
-        address = user.email if email is UNSET else email
-        _change_address(ctx, user, address, None if email_verified is UNSET else email_verified)
     if password is not UNSET:
-        guards.check_acting_as(ctx, user)
-        passwords.check_policy(password, ctx.tenant)
-        lifecycle.set_password(ctx, user, password)
-    if differs(active, user.active):
-        set_active(ctx, user, not user.active)
+        _set_password(ctx, user, password)
+    if readdresses and (address := user.email if email is UNSET else email):
+        _change_address(ctx, user, address, None if email_verified is UNSET else email_verified)
     return user
-
-
-def set_active(ctx: Change, principal: Principal, active: bool) -> None:
-    if active:
-        guards.check_enabling(ctx, principal)
-        lifecycle.enable(ctx, principal)
-    else:
-        guards.check_disabling(ctx, principal)
-        lifecycle.disable(ctx, principal)
 
 
 def delete(ctx: Change, user_id: str) -> None:
@@ -140,23 +147,87 @@ def reset_mfa(ctx: Change, user_id: str) -> User:
     return user
 
 
-def _change_address(ctx: Change, user: User, address: str | None, verified: bool | None) -> None:
-    guards.check_acting_as(ctx, user)
-    if address is not None:
-        same = fold(address) == user.email_key and verified is None
-        vouched = user.email_verified if same else _vouches(ctx, ctx.place(user.home_id), address, verified, user)
-        lifecycle.change_address(ctx, user, address, vouched=vouched)
+def _set_active(ctx: Change, user: User, active: bool) -> None:
+    if not principals.is_managed(ctx, user, Can.WRITE_USERS):
+        _set_membership_active(ctx, user, active)
+    elif active:
+        if not user.active:
+            guards.check_enabling(ctx, user)
+        lifted = [each.scope_id for each in account_status.disabling(ctx, user)]
+        if ctx.authority.allows(Can.WRITE_USERS, ctx.place(user.home_id)):
+            if user.active and accounts.is_suspended(ctx.uow, user.home_id, user.id):
+                guards.check_enabling(ctx, user)
+            lifted.append(user.home_id)
+        account_status.lift(ctx, user, among(Suspension.scope_id, lifted))
+    else:
+        guards.check_disabling(ctx, user)
+        account_status.suspend(ctx, user, _authority_over(ctx, user), BY_ADMIN, disables=True)
+
+
+def _set_membership_active(ctx: Change, user: User, active: bool) -> None:
+    """A home that isn't the manager suspends its own membership, and the person keeps their roles for later."""
+    home = ctx.place(user.home_id)
+    if not (home.is_organization and ctx.authority.allows(Can.WRITE_USERS, home)):
+        principals.managed(ctx, User, user.id, Can.WRITE_USERS)
+    memberships.check_may_end(ctx, user, home)
+    if active:
+        account_status.lift(ctx, user, Suspension.scope_id == home.id, ~Suspension.disables)
+    else:
+        account_status.suspend(ctx, user, home, BY_ADMIN, disables=False)
+
+
+def _authority_over(ctx: Context, user: User) -> Place:
+    root = ctx.authority.root
+    return root if ctx.authority.allows(Can.WRITE_USERS, root) else managers.controlling(ctx, user)
+
+
+def _set_password(ctx: Change, user: User, password: NewPassword) -> None:
+    """An admin who holds everything takes the place of the earlier keyholders, if what those left can go.
+
+    A second factor goes only where they are blocking the account, and only for an admin who may reset it.
+    """
+    passwords.check_policy(password, ctx.tenant)
+    if any(each.has_way_in for each in keyholders.of(ctx, user)) and not ctx.is_caller(user.id):
+        has_factor = factors.has_factor(ctx.uow, user.id)
+        is_bare = not has_factor and not ctx.uow.exists(ApiKey, ApiKey.owner_id == user.id)
+        may_clear = not has_factor or principals.is_managed(ctx, user, Can.RESET_MFA)
+        if is_bare or (may_clear and keyholders.closed_places(ctx, user)):
+            lifecycle.start_afresh(ctx, user, "credentials_reissued")
+    lifecycle.set_password(ctx, user, password)
+    keyholder_writes.note_caller(ctx, user)
+
+
+def _change_address(ctx: Change, user: User, address: str, verified: bool | None) -> None:
+    is_new, manager = address_key(address) != user.email_key, managers.controlling(ctx, user)
+    if not is_new and verified is None:
+        addresses.change(ctx, user, address, vouched=user.email_verified)
+        return
+    is_supplied = any(ctx.uow.exists(model, model.user_id == user.id) for model in models_of(ExternalIdentity))
+    if is_supplied and not ctx.authority.manages_people(manager, ctx.now):
+        raise Forbidden(
+            f"A directory or single sign-on supplies this address. Change it there, or ask an admin of {manager}.",
+            code="admin_required",
+            field="email",
+        )
+    vouched = _vouches(ctx, manager, address, verified, user)
+    is_own = user.id in guards.selves(ctx) and not ctx.authority.is_tenant_admin
+    addresses.change(ctx, user, address, vouched=vouched and not is_own)
+    if is_own:
+        addresses.mark_self_asserted(ctx, user)
+    if is_new:
+        keyholder_writes.note_caller(ctx, user, chose_address=True)
 
 
 def _vouches(ctx: Context, home: Place, address: str, verified: bool | None, user: User | None) -> bool:
-    """Whether the address is to be claimed. It is refused only over an account that the caller could see."""
+    """Whether the address is to be verified. It is refused only over an account that the caller could see."""
     if verified:
         ctx.authority.require_tenant_admin("mark an address as verified")
     by_admin = verified is not False and ctx.authority.is_tenant_admin
-    others = ctx.uow.find_all(User, User.email_key == fold(address), User.id != (user.id if user else ""))
+    others = [each for each in accounts.carriers(ctx.uow, address) if each is not user]
     if any(other.home_id == home.id or (by_admin and other.email_verified) for other in others):
         raise Conflict(f"There is already an account for {address}.", code="address_taken", field="email")
-    return by_admin or (verified is not False and accounts.owns_domain(ctx.uow, home.id, address))
+    by_domain = mail_domains.is_usable_by(mail_domains.of_address(ctx.uow, address), home)
+    return by_admin or (verified is not False and by_domain)
 
 
 def _check_external_id(ctx: Context, external_id: object) -> None:

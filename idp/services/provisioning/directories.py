@@ -11,14 +11,15 @@ from idp.core.config import Config
 from idp.core.errors import Conflict
 from idp.core.unset import UNSET, Unset
 from idp.events.types import Event
+from idp.federation import records
 from idp.federation.models import ACTIVE, DRAFT, Directory, DirectoryLogEntry, DirectoryToken, DirectoryUser
 from idp.identities.models import Group, User
 from idp.identities.places import Place
 from idp.services.kernel.context import Change, Context
-from idp.services.kernel.edits import differs, edit
-from idp.services.people.unchecked import group_writes, linking
-from idp.services.provisioning.unchecked import directory_status, directory_tokens
-from idp.services.rules import guards, lookup
+from idp.services.kernel.edits import check_version, differs, edit
+from idp.services.people.unchecked import group_writes
+from idp.services.provisioning.unchecked import directory_status, directory_tokens, waiting_mappings
+from idp.services.rules import guards, lookup, managers
 from idp.storage.expressions import among
 from idp.storage.paging import Page, PageRequest, paginate
 
@@ -101,10 +102,12 @@ def update(
     name: str | Unset = UNSET,
     sync_passwords: bool | Unset = UNSET,
     status: str | Unset = UNSET,
+    version: str | None = None,
 ) -> tuple[Directory, str | None]:
     """Also returns a new token, if activating the directory has ended the ones that it had."""
     directory = get(ctx, directory_id, Can.WRITE_DIRECTORIES)
     home, activates = ctx.place(directory.home_id), differs(status, directory.status)
+    check_version(directory.version, version)
     if activates and status == DRAFT:
         raise Conflict("An active directory can't be a draft again. To stop it, delete its tokens.", field="status")
     if activates:
@@ -120,16 +123,18 @@ def delete(ctx: Change, directory_id: str) -> None:
     """Its groups go. The accounts that it made are disabled, and the guests that it let in leave."""
     directory = changeable(ctx, directory_id, Can.WRITE_DIRECTORIES, "delete an active directory")
     home, view = ctx.place(directory.home_id), describe(ctx, [directory])[0]
-    brought = ctx.uow.find_all(DirectoryUser, DirectoryUser.source_id == directory.id, DirectoryUser.brought_in)
-    users = ctx.uow.by_id(User, (link.user_id for link in brought))
+    mattered = DirectoryUser.brought_in | ~DirectoryUser.active
+    theirs = ctx.uow.find_all(DirectoryUser, DirectoryUser.source_id == directory.id, mattered)
+    users = ctx.uow.by_id(User, (record.user_id for record in theirs))
     ctx.may_lose(users)
     for group in ctx.uow.find_all(Group, Group.source_id == directory.id):
+        waiting_mappings.keep(ctx, directory, group)
         group_writes.erase(ctx, group)
-    for link in brought:
-        _let_go(ctx, home, link, users[link.user_id])
     affected = {"users": view.user_count, "groups": view.group_count}
     ctx.record(Event.DIRECTORY_DELETED, directory.party, at=home.id, before=affected)
     ctx.uow.remove(directory)
+    for record in theirs:
+        _let_go(ctx, home, record, users[record.user_id])
 
 
 def list_tokens(ctx: Context, directory_id: str, page: PageRequest) -> Page[DirectoryToken]:
@@ -159,13 +164,16 @@ def _add(ctx: Change, home: Place, name: str, status: str, *, sync_passwords: bo
     return directory
 
 
-def _let_go(ctx: Change, home: Place, link: DirectoryUser, user: User) -> None:
+def _let_go(ctx: Change, home: Place, record: DirectoryUser, user: User) -> None:
     """A directory that has taken over, as in a move to another vendor, inherits the person."""
-    successors = {home.id, user.home_id, ctx.tenant.id} if linking.manages(home, user) else {home.id}
-    if heirs := [other for other, home_id in directory_status.other_links(ctx, link) if home_id in successors]:
+    if heirs := records.of_user(ctx.uow, home.id, user.id):
         for heir in heirs:
-            heir.brought_in = True
-    elif not linking.manages(home, user):
-        directory_status.end_membership(ctx, home, user)
-    elif user.active and link.id == user.id:  # after a merge, the account is not the one that it made
-        directory_status.disable(ctx, user)
+            heir.brought_in |= record.brought_in
+        if not record.active:
+            directory_status.reconcile(ctx, home, user)
+    elif not record.active:
+        records.bury(ctx.uow, home.id, record)
+    elif not managers.is_controlled_by(ctx, user, home) or (
+        record.id == user.id and not any(records.of_user(ctx.uow, id, user.id) for id in (ctx.tenant.id, user.home_id))
+    ):
+        directory_status.depart(ctx, home, user)

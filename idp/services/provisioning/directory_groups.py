@@ -5,26 +5,34 @@ from collections.abc import Collection
 from sqlalchemy import select
 
 from idp.core.errors import NotFound
-from idp.federation.models import DirectoryUser
+from idp.federation.models import Directory, DirectoryUser
 from idp.federation.request_log import Notes
 from idp.identities.models import DIRECTORY, Group, GroupMember, Membership, User
 from idp.services.kernel.context import Change, Context
 from idp.services.people.unchecked import group_writes
 from idp.services.provisioning import directory_users
 from idp.services.provisioning.directory_credentials import Source
+from idp.services.provisioning.unchecked import waiting_mappings
 from idp.storage.expressions import among
 
 
-def create(ctx: Change, source: Source, name: str, external_id: str | None) -> Group:
-    return group_writes.add(ctx, directory_users.home_of(ctx, source), name, DIRECTORY, source.id, external_id)
+def create(ctx: Change, source: Source, name: str, external_id: str | None, notes: Notes) -> Group:
+    group = group_writes.add(ctx, directory_users.home_of(ctx, source), name, DIRECTORY, source.id, external_id)
+    waiting_mappings.bring_back(ctx, group, notes)
+    return group
 
 
-def rename(ctx: Change, group: Group, name: str, external_id: str | None) -> None:
+def rename(ctx: Change, group: Group, name: str, external_id: str | None, notes: Notes) -> None:
+    gets_its_id = group.external_id is None and external_id is not None
     group_writes.rename(ctx, _own(ctx, group), name=name, external_id=external_id)
+    if gets_its_id:
+        waiting_mappings.bring_back(ctx, group, notes)
 
 
-def delete(ctx: Change, group: Group) -> None:
-    group_writes.erase(ctx, _own(ctx, group))
+def delete(ctx: Change, group: Group, notes: Notes) -> None:
+    if waiting_mappings.keep(ctx, ctx.uow.get(Directory, _own(ctx, group).source_id, "directory"), group):
+        notes.add(f"Its role mappings are kept for {waiting_mappings.WAIT.days} days, in case the group comes back.")
+    group_writes.erase(ctx, group)
 
 
 def add_members(ctx: Change, group: Group, ids: Collection[str], notes: Notes) -> None:

@@ -1,30 +1,47 @@
-"""The users that a directory pushes. Its token is its authority, and `linking` says how far that goes."""
+"""The users that a directory pushes. Its token is its authority, and `managers` says how far that goes."""
 
-from sqlalchemy import bindparam, select
+from sqlalchemy import bindparam, select, union_all
 
 from idp.authn import passwords
 from idp.core.errors import Conflict, Forbidden, Invalid, NotFound
-from idp.core.text import domain_of, fold
+from idp.core.text import address_key, domain_of, fold, subject_key
 from idp.events.audit import Party
 from idp.events.types import Event
-from idp.federation import listings, people
+from idp.federation import listings, people, records
 from idp.federation.models import DirectoryUser
 from idp.federation.people import Names, Person
 from idp.federation.request_log import Notes
-from idp.identities import accounts
+from idp.federation.sso import Connection, ConnectionUser
+from idp.federation.sso_messages import LONGEST_SUBJECT
+from idp.identities import mail_domains
 from idp.identities.models import User
 from idp.identities.places import Place
 from idp.services.kernel.context import Change, Context
 from idp.services.kernel.edits import edit
-from idp.services.people.unchecked import lifecycle, linking
+from idp.services.people.unchecked import addresses, invitation_writes, lifecycle, linking, sso_links
 from idp.services.provisioning.directory_credentials import Source
 from idp.services.provisioning.unchecked import directory_status
+from idp.services.rules import managers
+from idp.services.rules.unchecked import keyholder_writes
+from idp.storage.expressions import among, list_parameter
 from idp.storage.hot_reads import Prepared
 from idp.storage.unit_of_work import THIS_TENANT
 
-_ACCOUNTS = User.__table__.c
-_CARRIER = Prepared(
-    select(_ACCOUNTS.id).where(_ACCOUNTS.tenant_id == THIS_TENANT, _ACCOUNTS.email_key == bindparam("key"))
+_accounts, _links = User.__table__.c, ConnectionUser.__table__.c
+#: Finds nothing for nearly everyone in a first sync, which then needs no further look.
+_ANYONE_ALIKE = Prepared(
+    union_all(
+        select(_accounts.id).where(_accounts.tenant_id == THIS_TENANT, _accounts.email_key == bindparam("key")),
+        select(_links.user_id).where(
+            _links.tenant_id == THIS_TENANT,
+            _links.source_id.in_(
+                select(Connection.id).where(
+                    Connection.tenant_id == THIS_TENANT, Connection.home_id == bindparam("home_id")
+                )
+            ),
+            among(_links.subject, list_parameter("subjects")),
+        ),
+    )
 )
 _NAMESAKE = Prepared(
     select(DirectoryUser.id).where(
@@ -35,12 +52,12 @@ _NAMESAKE = Prepared(
 )
 
 
-def home_of(ctx: Context, source: Source) -> Place:
-    """Every change that a directory makes starts here."""
+def home_of(ctx: Context, source: Source, *, is_departure: bool = False) -> Place:
+    """Every change that a directory makes starts here. Someone who has left is let go even in an archive."""
     ctx.require_self(source.id)
     home = ctx.place(source.home_id)
-    if home.under_archive:
-        raise Forbidden(f"{home.name} is archived, so its directory can change nothing.", code="archived")
+    if home.under_archive and not is_departure:
+        raise Forbidden(f"{home.name} is archived, so its directory can only deactivate people.", code="archived")
     return home
 
 
@@ -54,93 +71,143 @@ def get(ctx: Context, source: Source, id: str) -> DirectoryUser:
 def password_hash(ctx: Context, source: Source, id: str) -> str | None:
     """Only of an account whose password the directory may set, so that it can't test guesses at another's."""
     user = ctx.uow.get(User, get(ctx, source, id).user_id, "user")
-    return passwords.stored_hash(ctx.uow, user.id) if linking.may_take_over(ctx, home_of(ctx, source), user) else None
+    return (
+        passwords.stored_hash(ctx.uow, user.id) if linking.may_take_over(ctx, ctx.place(source.home_id), user) else None
+    )
 
 
 def create(ctx: Change, source: Source, person: Person, notes: Notes) -> DirectoryUser:
     home = home_of(ctx, source)
     _check_name_free(ctx, source, person.user_name)
-    user, is_new = _account_for(ctx, source, home, person)
-    link = DirectoryUser(source_id=source.id, id=user.id, user_id=user.id, brought_in=is_new, **_columns(person))
-    people.add_terms(ctx.uow, ctx.uow.add(link), person.terms)
-    _record(ctx, Event.DIRECTORY_USER_LINKED, link, home, {"userName": person.user_name, "active": person.active})
-    if not is_new:
-        notes.add("Linked to the account that already had this address.")
+    record = DirectoryUser(source_id=source.id, deactivated_at=None if person.active else ctx.now, **_columns(person))
+    subjects = [*records.names_of(record), record.external_key]
+    is_alone = not ctx.uow.fetch(_ANYONE_ALIKE, key=record.address_key or "", home_id=home.id, subjects=subjects)
+    known = None if is_alone else _existing_account(ctx, home, record)
+    user = known or linking.create(ctx, home, person.address, **person.names._asdict())
+    record.id, record.user_id, record.brought_in = user.id, user.id, known is None
+    people.add_terms(ctx.uow, ctx.uow.add(record), person.terms)
+    _record(ctx, Event.DIRECTORY_USER_LINKED, record, home, {"userName": person.user_name, "active": person.active})
+    if known or not person.active:
+        directory_status.reconcile(ctx, home, user, notes)
+    if known:
+        notes.add("Linked to the account that this person already had.")
         _rename(ctx, home, user, person.names)
-    if not person.active:
-        directory_status.depart(ctx, home, link, user)
-    elif not is_new:
-        directory_status.arrive(ctx, home, link, user, notes, is_return=False)
+    if not is_alone:
+        _follow_names(
+            ctx, home, record, user, notes, readdress=user.email_key != record.address_key and bool(record.address)
+        )
     _note_address(ctx, home, person, user, notes)
     _set_password(ctx, home, user, person, notes)
-    return link
+    return record
 
 
-def update(ctx: Change, source: Source, link: DirectoryUser, person: Person, notes: Notes) -> None:
-    home, user = home_of(ctx, source), ctx.uow.get(User, link.user_id, "user")
-    if fold(person.user_name) != link.user_name_key:
+def update(ctx: Change, source: Source, record: DirectoryUser, person: Person, notes: Notes) -> None:
+    home, user = home_of(ctx, source, is_departure=not person.active), ctx.uow.get(User, record.user_id, "user")
+    if fold(person.user_name) != record.user_name_key:
         _check_name_free(ctx, source, person.user_name)
-    earlier = link.document
-    changed = edit(ctx, link, **_columns(person)).after
+    if (person.user_name, person.address) != (record.user_name, record.address):
+        _give_up_names(ctx, home, record, is_leaver=not person.active)
+    earlier = record.document
+    changed = edit(ctx, record, **_columns(person)).after
     if "document" in changed:
-        people.replace_terms(ctx.uow, link, person.terms)
-        names = sorted(name for name in earlier | link.document if earlier.get(name) != link.document.get(name))
-        _record(ctx, Event.DIRECTORY_USER_UPDATED, link, home, {"attributes": names, "active": person.active})
+        people.replace_terms(ctx.uow, record, person.terms)
+        names = sorted(name for name in earlier | record.document if earlier.get(name) != record.document.get(name))
+        _record(ctx, Event.DIRECTORY_USER_UPDATED, record, home, {"attributes": names, "active": person.active})
         _rename(ctx, home, user, person.names)
     if "userName" in changed:
         listings.touch_groups(ctx.uow, directory_status.listings(user, [source.id]))
-    if "address" in changed:
-        _readdress(ctx, home, source, user, person, notes)
-    if "active" in changed and person.active:
-        directory_status.arrive(ctx, home, link, user, notes, is_return=True)
-    elif "active" in changed:
-        directory_status.depart(ctx, home, link, user)
+    if "address" in changed and not linking.may_change_address(ctx, home, user):
+        notes.add("The account keeps its address, because this organization doesn't manage all of it.")
+    if changed.keys() & {"userName", "address", "externalKey", "active"}:
+        _follow_names(ctx, home, record, user, notes, readdress="address" in changed)
+    if "address" in changed and user.email_key == record.address_key:
+        _note_address(ctx, home, person, user, notes)
+    if "active" in changed:
+        if not person.active:
+            record.deactivated_at = ctx.now
+        directory_status.reconcile(ctx, home, user, notes)
     _set_password(ctx, home, user, person, notes)
 
 
-def keep_out(ctx: Change, source: Source, link: DirectoryUser) -> None:
+def keep_out(ctx: Change, source: Source, record: DirectoryUser) -> None:
     """For a deactivation that is repeated, since someone may have let the person back in after the first."""
-    home, user = home_of(ctx, source), ctx.uow.get(User, link.user_id, "user")
-    if user.active if linking.manages(home, user) else accounts.is_member(ctx.uow, home.id, user.id):
-        directory_status.depart(ctx, home, link, user)
+    directory_status.reconcile(ctx, home_of(ctx, source, is_departure=True), ctx.uow.get(User, record.user_id, "user"))
 
 
-def delete(ctx: Change, source: Source, link: DirectoryUser, notes: Notes) -> None:
-    """The account goes too, unless it is more than this directory's. Then it is left as a deactivation leaves it."""
-    home, user = home_of(ctx, source), ctx.uow.get(User, link.user_id, "user")
-    others = directory_status.other_links(ctx, link)
-    _record(ctx, Event.DIRECTORY_USER_UNLINKED, link, home, {"userName": link.user_name})
-    if linking.may_take_over(ctx, home, user) and not others:
+def delete(ctx: Change, source: Source, record: DirectoryUser, notes: Notes) -> None:
+    """The account goes too, unless it is more than this directory's. Then it is left without its access here."""
+    home, user = home_of(ctx, source, is_departure=True), ctx.uow.get(User, record.user_id, "user")
+    _record(ctx, Event.DIRECTORY_USER_UNLINKED, record, home, {"userName": record.user_name})
+    _follow_names(ctx, home, record, user, notes)
+    ctx.may_lose([user.id])
+    listings.remove(ctx.uow, directory_status.listings(user, [source.id]))
+    ctx.uow.remove(record)
+    ctx.outdated.add(user.id)
+    directory_status.reconcile(ctx, home, user, notes)
+    if records.of_user(ctx.uow, home.id, user.id):
+        notes.add("Another directory of this organization lists the person, so the account is kept.")
+        return
+    records.bury(ctx.uow, home.id, record)
+    invitation_writes.withdraw_for(ctx, record.address, home)
+    if linking.may_take_over(ctx, home, user) and not ctx.uow.exists(DirectoryUser, DirectoryUser.user_id == user.id):
         lifecycle.erase(ctx, user)
-        _hand_on_address(ctx, home, source, user.email if user.email_verified else None)
         return
     notes.add("The account is more than this directory's, so it is kept, without the access that it had here.")
-    directory_status.depart(ctx, home, link, user)
-    if home.is_organization and all(home_id != home.id for _, home_id in others):
-        directory_status.end_membership(ctx, home, user)  # or its roles here would return with the account
-    listings.remove(ctx.uow, directory_status.listings(user, [source.id]))
-    ctx.uow.remove(link)
+    if home.is_organization:
+        with directory_status.keeping_listings(ctx, user):
+            lifecycle.strip(ctx, user, home)  # or its roles here would return with the account
 
 
-def _account_for(ctx: Change, source: Source, home: Place, person: Person) -> tuple[User, bool]:
-    address, names = person.address, person.names._asdict()
-    if address and not ctx.uow.fetch(_CARRIER, key=fold(address)):  # as for nearly everyone in a first sync
-        return lifecycle.create_user(ctx, home, address, vouched=linking.vouches(ctx, home, address), **names), True
-    return linking.find_or_create(ctx, home, address, is_linked=lambda user: _is_linked(ctx, source, user), **names)
+def _existing_account(ctx: Change, home: Place, record: DirectoryUser) -> User | None:
+    """By a provider's stable id, else by address, else by the name under which single sign-on made one."""
+
+    def signed_in_as(*subjects: str) -> list[User]:
+        links = records.sso_links(ctx.uow, home.id, among(ConnectionUser.subject, subjects))
+        found = ctx.uow.by_id(User, (link.user_id for link in links)).values()
+        return [each for each in found if linking.may_link(ctx, home, each)]
+
+    by_address = linking.candidates(ctx, home, record.address, members_too=True) if record.address else []
+    for user in (*signed_in_as(record.external_key or ""), *by_address, *signed_in_as(*records.names_of(record))):
+        if ctx.uow.exists(DirectoryUser, DirectoryUser.user_id == user.id, DirectoryUser.source_id == record.source_id):
+            continue
+        if not records.was_someone_elses(ctx.uow, home.id, user.id, record.external_key):
+            return user
+        if not user.active and user.email_key == record.address_key:
+            addresses.change(ctx, user, user.email, vouched=False)
+    return None
+
+
+def _give_up_names(ctx: Change, home: Place, record: DirectoryUser, *, is_leaver: bool) -> None:
+    """Once the record has other names, nothing else would say that a subject had been one."""
+    for link in records.sso_links(ctx.uow, home.id, ConnectionUser.user_id == record.user_id):
+        if link.subject in records.names_of(record):
+            link.is_name = True
+    if is_leaver:
+        records.bury(ctx.uow, home.id, record)
+
+
+def _follow_names(
+    ctx: Change, home: Place, record: DirectoryUser, user: User, notes: Notes, *, readdress: bool = False
+) -> None:
+    for note in sso_links.absorb_duplicates(ctx, home, record, user):
+        notes.add(note)
+    if readdress and linking.may_change_address(ctx, home, user):
+        linking.change_address(ctx, home, user, record.address)
+    if record.address:
+        addresses.hand_on(ctx, record.address)
 
 
 def _columns(person: Person) -> dict[str, object]:
+    external_id = person.document.get("externalId")
     return {
         "user_name": person.user_name,
         "user_name_key": fold(person.user_name),
         "address": person.address,
+        "address_key": person.address and address_key(person.address),
+        "external_key": subject_key(external_id)[:LONGEST_SUBJECT] if external_id else None,
         "active": person.active,
         "document": person.document,
     }
-
-
-def _is_linked(ctx: Context, source: Source, user: User) -> bool:
-    return ctx.uow.exists(DirectoryUser, DirectoryUser.user_id == user.id, DirectoryUser.source_id == source.id)
 
 
 def _check_name_free(ctx: Context, source: Source, name: str) -> None:
@@ -149,37 +216,18 @@ def _check_name_free(ctx: Context, source: Source, name: str) -> None:
 
 
 def _rename(ctx: Change, home: Place, user: User, names: Names) -> None:
-    if names.name and linking.manages(home, user):
+    if names.name and managers.is_controlled_by(ctx, user, home):
         edit(ctx, user, **names._asdict()).record(ctx, Event.USER_UPDATED, user)
-
-
-def _readdress(ctx: Change, home: Place, source: Source, user: User, person: Person, notes: Notes) -> None:
-    if linking.may_take_over(ctx, home, user):
-        claimed = user.email if user.email_verified else None
-        linking.change_address(ctx, home, user, person.address)
-        _hand_on_address(ctx, home, source, claimed)
-        _note_address(ctx, home, person, user, notes)
-    else:
-        notes.add("The account keeps its address, because it belongs or has access outside this organization.")
 
 
 def _note_address(ctx: Context, home: Place, person: Person, user: User, notes: Notes) -> None:
     """Without a verified domain the note is the same whoever has the address, so that it gives nobody away."""
     if person.address is None:
         notes.add("Neither emails nor userName holds an address, so the account has none.")
-    elif not user.email_verified and not linking.vouches(ctx, home, person.address):
+    elif not user.email_verified and not mail_domains.vouches(ctx.uow, home, person.address):
         notes.add(f"The address is unverified until the organization verifies {domain_of(person.address)}.")
     elif not user.email_verified:
         notes.add("Another account has this address, so it is unverified on this one.")
-
-
-def _hand_on_address(ctx: Change, home: Place, source: Source, freed: str | None) -> None:
-    """The directory may have given the address to its next owner before it took it from the last."""
-    if freed and linking.vouches(ctx, home, freed):
-        waiting = ctx.uow.find_all(User, User.email_key == fold(freed))
-        for user in sorted(waiting, key=lambda user: user.id):
-            if _is_linked(ctx, source, user) and linking.may_take_over(ctx, home, user):
-                lifecycle.change_address(ctx, user, user.email, vouched=True)
 
 
 def _set_password(ctx: Change, home: Place, user: User, person: Person, notes: Notes) -> None:
@@ -196,8 +244,9 @@ def _set_password(ctx: Change, home: Place, user: User, person: Person, notes: N
         notes.add("Ignored the password, which doesn't meet the policy, so that the deactivation goes through.")
     else:
         lifecycle.set_password(ctx, user, person.password)
+        keyholder_writes.note_provider(ctx, user, home.id)
 
 
-def _record(ctx: Change, event: Event, link: DirectoryUser, home: Place, details: dict[str, object]) -> None:
+def _record(ctx: Change, event: Event, record: DirectoryUser, home: Place, details: dict[str, object]) -> None:
     """Under the name that the directory knows, which for a guest may not be the account's."""
-    ctx.record(event, Party("user", link.user_id, link.user_name), at=home.id, after=details)
+    ctx.record(event, Party("user", record.user_id, record.user_name), at=home.id, after=details)

@@ -13,9 +13,9 @@ from idp.core.unset import UNSET, Unset
 from idp.identities.models import Group, Principal
 from idp.identities.places import Place
 from idp.services.kernel.context import Change, Context
-from idp.services.rules import assignment_views, confinement, guards, lookup, principals
+from idp.services.rules import assignment_views, confinement, guards, lookup, principals, reach
 from idp.services.rules.unchecked import assignment_writes
-from idp.storage.expressions import among, mentions
+from idp.storage.expressions import mentions
 from idp.storage.paging import Page, PageRequest, paginate
 
 
@@ -30,9 +30,9 @@ def list_assignments(
 ) -> Page[Assignment]:
     """Those that haven't expired, at the scopes where the caller has `permission`. Everyone sees their own."""
     statement = select(Assignment).where(holders.unexpired(ctx.uow))
-    if not (principal_id and confinement.is_owner(ctx, principal_id)):
-        if (visible := ctx.authority.visible(permission, organizations_only=False)) is not None:
-            statement = statement.where(among(Assignment.scope_id, visible))
+    statement = statement.where(
+        reach.within(Assignment.scope_id, confinement.scopes_to_show(ctx, principal_id, permission))
+    )
     if principal_id:
         statement = statement.where(Assignment.principal_id == principal_id)
     if scope_id:
@@ -63,7 +63,7 @@ def assign(
     permission: str = Can.WRITE_ROLES,
 ) -> Assignment:
     principal = principals.known(ctx, model, principal_id)
-    place = lookup.scope(ctx, scope_id, "scopeId") if scope_id else ctx.place(principal.home_id)
+    place = lookup.scope(ctx, scope_id, "scopeId") if scope_id else principals.default_scope(ctx, principal)
     ctx.authority.require(permission, place)
     role = lookup.role(ctx, role_id, place, "roleId")
     check(ctx, principal, role, place, expires_at, permission)
@@ -80,12 +80,14 @@ def update(ctx: Change, assignment_id: str, *, expires_at: datetime | Unset | No
     _check_future(ctx, expires_at)
     if assignment.expires_at and (expires_at is None or expires_at > assignment.expires_at):
         check(ctx, view.principal, view.role, view.scope, expires_at, Can.WRITE_ROLES)
+    else:
+        guards.check_taking_rows(ctx, [assignment])
     assignment_writes.set_end(ctx, view, expires_at)
     return assignment
 
 
 def delete(ctx: Change, assignment_id: str, permission: str = Can.WRITE_ROLES) -> None:
-    assignment_writes.remove(ctx, [get(ctx, assignment_id, permission)])
+    _take(ctx, [get(ctx, assignment_id, permission)])
 
 
 def unassign(
@@ -106,6 +108,11 @@ def unassign(
     rows = ctx.uow.find_all(Assignment, theirs, Assignment.role_id == role.id, Assignment.scope_id == place.id)
     if not rows:
         raise NotFound(f"{principal.label} doesn't have the role '{role.key}' at {place}. Say where, with scopeId.")
+    _take(ctx, rows)
+
+
+def _take(ctx: Change, rows: list[Assignment]) -> None:
+    guards.check_taking_rows(ctx, rows)
     assignment_writes.remove(ctx, rows)
 
 

@@ -9,8 +9,9 @@ from idp.authn import factors
 from idp.core.errors import Forbidden, Refusal
 from idp.identities import accounts, tree
 from idp.identities.models import User
+from idp.identities.places import Place
 from idp.services.kernel.context import Context
-from idp.services.rules import guards
+from idp.services.rules import guards, managers, reach
 
 
 class OwnFactorNeeded(Refusal):
@@ -25,13 +26,15 @@ class OwnFactorNeeded(Refusal):
 def confines(ctx: Context, limits: Limits, user: User) -> bool:
     if limits.confined_to is None or limits.tenant_roles:
         return False
-    joined = accounts.organization_ids(ctx.uow, user.id)
-    places = tree.load(ctx.uow, [limits.confined_to, *joined])
-    confining = places.get(limits.confined_to)
-    if confining is None or user.home_id != confining.id:
-        return True
-    reached = [*(places[id] for id in joined), *(each.scope for each in guards.holdings_of(ctx, user))]
-    return not all(map(confining.contains, reached))
+    manager = managers.of(ctx, user)
+    return manager is None or manager.id != limits.confined_to or not all(map(manager.contains, extent(ctx, user)))
+
+
+def bars_tenant(ctx: Context, limits: Limits, user: User) -> bool:
+    """At the tenant a token says who someone is to every application, so only their manager's provider may get one."""
+    if limits.confined_to is None or limits.tenant_roles:
+        return False
+    return not managers.is_controlled_by(ctx, user, ctx.place(limits.confined_to))
 
 
 def is_confined(ctx: Context) -> bool:
@@ -42,8 +45,26 @@ def is_confined(ctx: Context) -> bool:
 
 
 def is_owner(ctx: Context, principal_id: str) -> bool:
-    """May the caller see all that this principal has, as their own?"""
-    return ctx.is_caller(principal_id) and not is_confined(ctx)
+    """Is this the caller's own account, with no part of it beyond the credential that they presented?"""
+    limits = ctx.caller.limits
+    if not ctx.is_caller(principal_id) or limits.unconfirmed or limits.needs_sso or is_confined(ctx):
+        return False
+    user = ctx.uow.find(User, User.id == principal_id) if limits.organization_id else None
+    origin = ctx.authority.subject.only_from
+    return user is None or (origin is not None and all(each.owner.contains(origin) for each in extent(ctx, user)))
+
+
+def acts_as_owner(ctx: Context, principal_id: str) -> bool:
+    """For what needs no permission, and so is beyond a credential that lists its permissions."""
+    return ctx.caller.limits.permissions is None and is_owner(ctx, principal_id)
+
+
+def scopes_to_show(ctx: Context, principal_id: str | None, permission: str) -> set[str] | None:
+    """For a list of what a principal holds. Everyone sees their own, as far as their credential goes."""
+    if not (principal_id and ctx.is_caller(principal_id)):
+        return ctx.authority.visible(permission, organizations_only=False)
+    readable = None if is_owner(ctx, principal_id) else reach.scopes(ctx, permission)
+    return None if readable is None else readable | {each.scope.id for each in ctx.authority.subject.holdings}
 
 
 def require_owner(ctx: Context) -> None:
@@ -57,3 +78,10 @@ def require_owner(ctx: Context) -> None:
         "To change it, sign in with your password.",
         code="confined",
     )
+
+
+def extent(ctx: Context, user: User) -> list[Place]:
+    """Everywhere that the account is a member or holds something."""
+    joined = accounts.organization_ids(ctx.uow, user.id)
+    places = tree.load(ctx.uow, joined)
+    return [*(places[id] for id in joined if id in places), *(each.scope for each in guards.holdings_of(ctx, user))]

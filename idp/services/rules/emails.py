@@ -44,6 +44,19 @@ ADDRESS_VERIFICATION = Wording(
     "Confirm that {{email}} is your address at {{tenant}}:\n{{link}}\n\n"
     "The link works once, until {{expires}}. If you didn't ask for it, ignore this mail.\n",
 )
+ACCOUNT_CONFIRMATION = Wording(
+    "account_confirmation",
+    "Confirm that your {{tenant}} account is yours",
+    "Someone else has set up or reset the sign-in of {{email}} at {{tenant}}, so they may be able to use it too.\n\n"
+    "Make the account yours alone:\n{{link}}\n\n"
+    "The link works once, until {{expires}}. Until you use it, the account opens only what that person can open.\n",
+)
+ADMIN_APPOINTED = Wording(
+    "admin_appointed",
+    "{{organization}} has a new admin",
+    "{{appointer}}, who is not one of its own admins, has made {{admin}} an admin of {{organization}}.\n\n"
+    "If you didn't expect this, review who has access:\n{{link}}\n",
+)
 ACCESS_REQUESTED = Wording(
     "access_requested",
     "{{requester}} asks for the role {{role}}",
@@ -74,7 +87,7 @@ REVIEW_OPENED = Wording(
 BUILT_IN = {
     wording.name: wording
     for wording in (
-        *(INVITATION, PASSWORD_RESET, ADDRESS_VERIFICATION),
+        *(INVITATION, PASSWORD_RESET, ADDRESS_VERIFICATION, ACCOUNT_CONFIRMATION, ADMIN_APPOINTED),
         *(ACCESS_REQUESTED, ACCESS_APPROVED, ACCESS_REJECTED, REVIEW_OPENED),
     )
 }

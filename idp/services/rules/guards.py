@@ -4,18 +4,19 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from datetime import datetime
 
-from sqlalchemy import Select, select
+from sqlalchemy import Select, select, true
 
 from idp.access import claims, loading
-from idp.access.permissions import ADMIN, SYSTEM_ADMIN, abridged, is_system
+from idp.access.models import Assignment
+from idp.access.permissions import ADMIN, SYSTEM_ADMIN, Can, abridged, is_system
 from idp.access.subjects import Holding
-from idp.applications.models import Client, ClientSecret
-from idp.authn.models import ApiKey
 from idp.core.errors import Forbidden
-from idp.identities import tree
-from idp.identities.models import Group, GroupMember, Membership, Principal, ServiceAccount, User
+from idp.identities import accounts, tree
+from idp.identities.models import SERVICE_ACCOUNT, Group, GroupMember, Membership, Principal, ServiceAccount, User
 from idp.identities.places import Place
 from idp.services.kernel.context import Context
+from idp.services.rules import machines, managers
+from idp.storage.expressions import among
 
 
 @dataclass(frozen=True)
@@ -28,14 +29,24 @@ class Receivers:
     are_people: bool = True
 
 
+def selves(ctx: Context, *, admins_too: bool = False) -> set[str]:
+    """The principals that count as the caller: a machine's makers, and any account with one of their addresses."""
+    found = {ctx.caller.id or ""}
+    if ctx.caller.party.type == SERVICE_ACCOUNT:
+        found = machines.with_makers(ctx, found, admins_too=admins_too)
+    addresses = ctx.uow.all(select(User.email_key).where(among(User.id, found), User.email_verified))
+    return found.union(ctx.uow.all(select(User.id).where(among(User.email_key, filter(None, addresses)))))
+
+
 def receivers(ctx: Context, principal: Principal) -> Receivers:
     if isinstance(principal, Group):
         members = _users(ctx, select(GroupMember.user_id).where(GroupMember.group_id == principal.id))
-        return Receivers(members.include_caller, {principal.home_id, *members.homes})
+        is_callers = members.include_caller or _may_be_asserted_into(ctx, principal)
+        return Receivers(is_callers, {principal.home_id, *members.homes})
     if isinstance(principal, ServiceAccount):
-        is_callers = ctx.is_caller(principal.id) or _caller_made_its_credential(ctx, principal)
+        is_callers = not selves(ctx).isdisjoint(machines.with_makers(ctx, [principal.id]))
         return Receivers(is_callers, [principal.home_id], are_people=False)
-    return Receivers(ctx.is_caller(principal.id), [principal.home_id])
+    return Receivers(principal.id in selves(ctx), [principal.home_id])
 
 
 def members_of(ctx: Context, organization: Place) -> Receivers:
@@ -88,9 +99,37 @@ def check_acting_as(
     ctx: Context, principal: Principal, *, only: Collection[str] | None = None, until: datetime | None = None
 ) -> None:
     """For what lets the caller act as someone: setting their password or address, or making their key."""
-    if _lacks_what_they_hold(ctx, principal, only, until):
+    joined = _places(ctx, accounts.organization_ids(ctx.uow, principal.id))
+    if _lacks_what_they_hold(ctx, principal, only, until) or not all(holds_membership(ctx, each) for each in joined):
         code = "takeover" if isinstance(principal, User) else "escalation"
         raise Forbidden(f"To do this, you must hold everything that {principal.label} holds.", code=code)
+
+
+def holds_membership(ctx: Context, place: Place) -> bool:
+    """A membership opens a token for the organization even without a role. Its user managers hold that too."""
+    authority, limits = ctx.authority, ctx.caller.limits
+    if authority.allows(Can.WRITE_USERS, place):
+        return True
+    is_open = limits.opens(place) and limits.organization_id in (None, place.id)
+    is_in = authority.subject.active and place.id not in authority.subject.suspended_in
+    return is_open and is_in and accounts.is_member(ctx.uow, place.id, ctx.caller.id or "")
+
+
+def check_taking(ctx: Context, taken: Iterable[str], place: Place, principal_id: str | None = None) -> None:
+    """For taking a role away. Anyone may give up their own."""
+    if (principal_id and ctx.is_caller(principal_id)) or ctx.authority.manages_people(place, ctx.now):
+        return
+    if lacking := [name for name in _administrative(ctx, taken) if not ctx.authority.holds(name, place, ctx.now)]:
+        raise Forbidden(
+            f"To take this away, you must hold {_some(lacking)} on {_describe(ctx, place)} yourself.", code="takeover"
+        )
+
+
+def check_taking_rows(ctx: Context, rows: Iterable[Assignment], member_id: str | None = None) -> None:
+    """`member_id` is the one member of a group who loses them."""
+    live = [row for row in rows if row.expires_at is None or row.expires_at > ctx.now]
+    for row, place in zip(live, _places(ctx, [row.scope_id for row in live]), strict=True):
+        check_taking(ctx, ctx.rules.roles[row.role_id].confers, place, member_id or row.principal_id)
 
 
 def check_overruling(ctx: Context, principal: Principal) -> None:
@@ -102,15 +141,15 @@ def check_overruling(ctx: Context, principal: Principal) -> None:
 
 
 def check_disabling(ctx: Context, principal: Principal) -> None:
-    """An organization's admin can always disable one of its own who has no tenant-level role."""
-    home = ctx.place(principal.home_id)
+    """The manager's admin can always disable an account that has no tenant-level role."""
+    home = managers.controlling(ctx, principal)
     if not (home.is_organization and ctx.authority.manages_people(home, ctx.now)) or has_tenant_role(ctx, principal):
         check_overruling(ctx, principal)
 
 
 def check_enabling(ctx: Context, principal: Principal) -> None:
     """Enabling gives back what the principal held, so it takes someone who could have appointed them."""
-    home = ctx.place(principal.home_id)
+    home = managers.controlling(ctx, principal)
     if not (
         home.is_organization
         and all(
@@ -169,19 +208,17 @@ def _administrative(ctx: Context, names: Iterable[str]) -> set[str]:
 
 def _users(ctx: Context, user_ids: Select[str]) -> Receivers:
     homes = ctx.uow.all(select(Principal.home_id).where(Principal.id.in_(user_ids)).distinct())
-    include_caller = ctx.uow.exists(Principal, Principal.id == ctx.caller.id, Principal.id.in_(user_ids))
+    include_caller = ctx.uow.exists(Principal, among(Principal.id, selves(ctx)), Principal.id.in_(user_ids))
     return Receivers(include_caller, homes)
 
 
-def _caller_made_its_credential(ctx: Context, account: ServiceAccount) -> bool:
-    """Or one could make the key first, and give the role afterwards."""
-    uow, caller_id = ctx.uow, ctx.caller.id
-    its_clients = select(Client.id).where(Client.service_account_id == account.id)
-    return caller_id is not None and (
-        uow.exists(ApiKey, ApiKey.owner_id == account.id, ApiKey.created_by == caller_id)
-        or uow.exists(ClientSecret, ClientSecret.client_id.in_(its_clients), ClientSecret.created_by == caller_id)
-        or uow.exists(Client, Client.id.in_(its_clients), Client.jwks_set_by == caller_id)
-    )
+def _may_be_asserted_into(ctx: Context, group: Group) -> bool:
+    """Who is in a provider's group shows only as they sign in, so whoever can sign in there may be in it."""
+    if group.connection_id is None:
+        return False
+    people = among(User.id, selves(ctx))
+    members = select(Membership.user_id).where(Membership.organization_id == group.home_id)
+    return ctx.uow.exists(User, people, User.id.in_(members) if group.organization_id else true())
 
 
 def _places(ctx: Context, scope_ids: Collection[str]) -> list[Place]:

@@ -4,11 +4,14 @@ from typing import TypeVar
 
 from sqlalchemy import ColumnElement, or_, select, true
 
-from idp.core.errors import Forbidden, missing
+from idp.access import holders
+from idp.access.models import Assignment, Grant
+from idp.core.errors import Forbidden, Invalid, missing
 from idp.identities import accounts, tree
-from idp.identities.models import Membership, Principal, User
+from idp.identities.models import GroupMember, Membership, Principal, User
 from idp.identities.places import Place
 from idp.services.kernel.context import Context
+from idp.services.rules import managers, reach
 from idp.storage.expressions import among
 
 Kind = TypeVar("Kind", bound=Principal)
@@ -39,17 +42,40 @@ def readable(ctx: Context, model: type[Kind], id: str, permission: str) -> Kind:
 
 
 def is_readable(ctx: Context, principal: Principal, permission: str) -> bool:
-    return ctx.is_caller(principal.id) or any(
-        ctx.authority.allows(permission, place) for place in places_of(ctx, principal)
-    )
+    if ctx.is_caller(principal.id) or any(ctx.authority.allows(permission, each) for each in places_of(ctx, principal)):
+        return True
+    held = ctx.facts([principal.id]).subjects[principal.id].holdings if reach.resources(ctx, permission) else ()
+    return any(each.scope.is_resource and ctx.authority.allows(permission, each.scope) for each in held)
 
 
 def managed(ctx: Context, model: type[Kind], id: str, permission: str) -> Kind:
-    """An account is managed from its home, not from the organizations that it has joined."""
+    """A user is changed through their manager, and anything else at its home."""
     principal = known(ctx, model, id)
-    if not ctx.authority.allows(permission, ctx.place(principal.home_id)):
+    if not is_managed(ctx, principal, permission):
+        if isinstance(principal, User):
+            raise Forbidden(
+                f"This needs the permission '{permission}' in the organization that manages the account, "
+                "or at the tenant if none does.",
+                code="takeover" if ctx.authority.allows(permission, ctx.place(principal.home_id)) else "forbidden",
+            )
         raise Forbidden(f"This needs the permission '{permission}' where the {_noun(model)} has its home.")
     return principal
+
+
+def is_managed(ctx: Context, principal: Principal, permission: str) -> bool:
+    authority = ctx.authority
+    return authority.allows(permission, authority.root) or authority.allows(
+        permission, managers.controlling(ctx, principal)
+    )
+
+
+def default_scope(ctx: Context, principal: Principal) -> Place:
+    """Where a role goes when no scope is named. It never becomes the tenant by itself, since that is every customer."""
+    if isinstance(principal, User) and not principal.has_home:
+        raise Invalid(
+            f"{principal.label} has left their home organization. Name a scope.", code="no_home", field="scopeId"
+        )
+    return ctx.place(principal.home_id)
 
 
 def check_belongs(ctx: Context, principal: Principal, place: Place, permission: str) -> None:
@@ -62,12 +88,20 @@ def check_belongs(ctx: Context, principal: Principal, place: Place, permission: 
 
 
 def visible(ctx: Context, model: type[Principal], permission: str) -> ColumnElement[bool]:
-    """A condition for a list of principals."""
+    """A condition for a list of principals. On a resource, the permission shows those who hold something there."""
     scope_ids = ctx.authority.visible(permission)
     if scope_ids is None:
         return true()
-    guests = select(Membership.user_id).where(among(Membership.organization_id, scope_ids))
-    return model.id.in_(guests) if model is User else or_(among(model.home_id, scope_ids), model.id.in_(guests))
+    guests = model.id.in_(select(Membership.user_id).where(among(Membership.organization_id, scope_ids)))
+    found = guests if model is User else or_(among(model.home_id, scope_ids), guests)
+    if resource_ids := reach.resources(ctx, permission):
+        assigned = select(Assignment.principal_id).where(
+            among(Assignment.scope_id, resource_ids), holders.unexpired(ctx.uow)
+        )
+        granted = select(Grant.user_id).where(among(Grant.scope_id, resource_ids))
+        in_groups = select(GroupMember.user_id).where(GroupMember.group_id.in_(assigned), holders.unlapsed(ctx.uow))
+        return found | model.id.in_(assigned.union(granted, in_groups))
+    return found
 
 
 def _noun(model: type[Principal]) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 from sqlalchemy import SQLColumnExpression, true
 
 from idp.core.errors import Forbidden
+from idp.identities import tree
 from idp.services.kernel.context import Context
 from idp.storage.expressions import among
 from idp.storage.unit_of_work import Condition
@@ -30,6 +31,14 @@ def required(ctx: Context, *permissions: str, organizations_only: bool = False) 
         names = " or ".join(f"'{permission}'" for permission in permissions)
         raise Forbidden(f"This needs the permission {names}.")
     return found
+
+
+def resources(ctx: Context, *permissions: str) -> set[str]:
+    """The resources at or under those on which the caller was given one of the permissions."""
+    authority = ctx.authority
+    given = (each for each in authority.subject.holdings if each.scope.is_resource)
+    starts = {each.scope.id for each in given if any(authority.allows(name, each.scope) for name in permissions)}
+    return set(tree.subtree_ids(ctx.uow, *starts)) if starts else set()
 
 
 def within(column: SQLColumnExpression[Any], scope_ids: set[str] | None) -> Condition:

@@ -12,13 +12,16 @@ from idp.authn import sign_ins
 from idp.core.errors import Forbidden, Unauthenticated
 from idp.core.text import fold
 from idp.events.types import Event
+from idp.federation.sso import Connection
 from idp.identities import accounts
 from idp.identities.models import User
 from idp.identities.places import Place
 from idp.services.kernel.context import Context
-from idp.services.login import signing_in
+from idp.services.login import obstacles
+from idp.services.login.obstacles import Remedy
 from idp.services.oauth import authorizations, token_claims
 from idp.services.oauth.credentials import Visitor
+from idp.services.rules import confinement
 from idp.services.saml_idp import saml_applications, saml_requests
 from idp.services.saml_idp.saml_requests import Waiting
 
@@ -58,15 +61,14 @@ def admissions(ctx: Context, application: SamlApplication, visitor: Visitor, nam
     return [each for each in found if role and role.claim in each.claims["roles"]]
 
 
-def own_factor_may_help(ctx: Context, application: SamlApplication, visitor: Visitor, named: str | None) -> bool:
-    """Is an organization in question outside a confinement that the account's own second factor would end?"""
+def remedy(
+    ctx: Context, application: SamlApplication, visitor: Visitor, named: str | None
+) -> Remedy | Connection | None:
+    """What could open one of the organizations in question."""
     chosen = _chosen_context(ctx, application, named)
     in_question = accounts.organization_ids(ctx.uow, visitor.user.id) if chosen is None else [chosen]
-    is_outside = any(
-        each != ctx.tenant.id and authorizations.is_outside_confinement(ctx, visitor.sign_in, each)
-        for each in in_question
-    )
-    return is_outside and signing_in.may_step_up(ctx, visitor.sign_in)
+    at_tenant = [ctx.tenant.id] if application.context_id is None else []
+    return obstacles.remedy(ctx, visitor.user, visitor.sign_in, [*in_question, *at_tenant])
 
 
 def statement(ctx: Context, waiting: Waiting, visitor: Visitor, admission: Admission) -> Statement:
@@ -113,6 +115,11 @@ def _admission(ctx: Context, application: SamlApplication, visitor: Visitor, con
     scopes += [token_claims.GROUPS] if application.attribute_mapping.get("groups") else []
     who = token_claims.basis(ctx, client, visitor.user, scopes, context_id, visitor.sign_in)
     if who is None:
+        return None
+    # An application that serves every customer knows a person by one name everywhere, as the tenant does.
+    if application.context_id is None and (
+        who.limits.unconfirmed or confinement.bars_tenant(ctx, who.limits, visitor.user)
+    ):
         return None
     own = {"sub": visitor.user.id, "amr": visitor.sign_in.amr}
     return Admission(who.context, own | _identity(who, visitor.user) | token_claims.access_until(ctx, who))

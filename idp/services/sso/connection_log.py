@@ -74,6 +74,7 @@ def failed(
 ) -> Attempt:
     """`identity` is given only once the provider's word has been verified and spent."""
     attempt = Attempt(kind=kind, succeeded=False, is_proven=identity is not None, cause=refusal.cause)
+    attempt.user_id = refusal.user_id if identity else None
     attempt.detail, attempt.checks = _printable(refusal.explanation), _rows(checks)
     attempt.expected, attempt.received = _printable(refusal.expected), _printable(refusal.received)
     return _add(ctx, connection, attempt, identity)

@@ -3,10 +3,24 @@
 from collections.abc import Iterator
 from datetime import timedelta
 
-from idp.federation.sso import DRAFT, Connection
+from sqlalchemy import select
+
+from idp.core.text import is_address
+from idp.federation import records
+from idp.federation.sso import DRAFT, LOGOUT, Attempt, Connection
 from idp.services.kernel.context import Context
+from idp.services.people.unchecked import sso_links
 from idp.services.rules import sso_routing
 from idp.services.sso import connection_log
+
+_NAMES = (
+    "The provider sends people's addresses or names instead of a stable id. A renamed person gets a second account, "
+    "and whoever is given an old address reaches its earlier account. Have the provider send a stable id."
+)
+_NAMES_WITH_DIRECTORY = (
+    "The provider sends people's addresses or names instead of a stable id. Until the directory has sent a change, "
+    "whoever is given an old address reaches its earlier account. Have the provider send a stable id."
+)
 
 
 def of(ctx: Context, connection: Connection) -> Iterator[str]:
@@ -23,3 +37,15 @@ def of(ctx: Context, connection: Connection) -> Iterator[str]:
             "Someone has more groups than the provider will send (a groups overage), and so got none. "
             "Have it send only the groups that are assigned to the application, or use a directory."
         )
+    if _sends_names(ctx, connection):
+        yield _NAMES_WITH_DIRECTORY if records.has_directory(ctx.uow, connection.home_id) else _NAMES
+
+
+def _sends_names(ctx: Context, connection: Connection) -> bool:
+    """Going by its latest sign-in, or its latest test."""
+    passed = (Attempt.connection_id == connection.id, Attempt.is_proven, Attempt.succeeded, Attempt.kind != LOGOUT)
+    latest = ctx.uow.first(select(Attempt).where(*passed).order_by(Attempt.id.desc()))
+    if latest is None or latest.subject is None:
+        return False
+    link = sso_links.of_subject(ctx, connection.id, latest.subject)
+    return not link.is_stable if link else is_address(latest.subject)

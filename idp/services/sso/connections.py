@@ -5,13 +5,15 @@ from typing import Any
 from sqlalchemy import select
 
 from idp.access.permissions import Can
+from idp.core.errors import Forbidden
 from idp.core.unset import UNSET, Unset
 from idp.core.vault import Vault
 from idp.events.types import Event
 from idp.federation.sso import ACTIVE, DRAFT, Connection
 from idp.identities.places import Place
+from idp.services.kernel.callers import SETUP_LINK
 from idp.services.kernel.context import Change, Context
-from idp.services.kernel.edits import Edit, differs, edit
+from idp.services.kernel.edits import Edit, check_version, differs, edit
 from idp.services.rules import guards, lookup
 from idp.services.sso.unchecked import connection_effects, connection_writes
 from idp.storage.expressions import among
@@ -69,6 +71,7 @@ def create(ctx: Change, *, type: str, name: str, organization_id: str | None = N
 def update(ctx: Change, connection_id: str, **settings: Any) -> Connection:
     """`settings` are the connection's columns, `metadata` and `client_secret`. `options` are merged with its own."""
     connection = to_change(ctx, connection_id)
+    check_version(connection.version, settings.pop("version", None))
     _check_may_set(ctx, connection, settings)
     before, metadata = connection_effects.Terms.of(connection), settings.pop("metadata", None)
     _set(ctx, connection, **settings).record(ctx, Event.CONNECTION_UPDATED, connection.party, connection.home_id)
@@ -81,8 +84,7 @@ def update(ctx: Change, connection_id: str, **settings: Any) -> Connection:
 def delete(ctx: Change, connection_id: str) -> None:
     """Its sign-ins end and its groups go. Accounts stay."""
     connection = to_change(ctx, connection_id)
-    if connection.enforced and connection.is_live:
-        guards.check_trusting(ctx, ctx.place(connection.home_id), "delete a connection that is enforced")
+    check_may_rewire(ctx, connection)
     connection_effects.wind_up(ctx, connection)
     ctx.record(Event.CONNECTION_DELETED, connection.party, at=connection.home_id)
     ctx.uow.remove(connection)
@@ -120,6 +122,12 @@ def _check_may_set(ctx: Context, connection: Connection, settings: dict[str, Any
         check_may_rewire(ctx, connection)
     if "status" in changed:
         guards.check_trusting(ctx, ctx.place(connection.home_id), "activate a connection")
+    is_enforced = settings.get("enforced", connection.enforced)
+    if ctx.caller.party.type == SETUP_LINK and is_enforced and changed & {"status", "enforced"}:
+        raise Forbidden(
+            "This connection would close everyone's password, so a set-up link can't activate it. Ask an admin.",
+            code="admin_required",
+        )
     if "trusted" in changed:
         ctx.authority.require_tenant_admin("mark a connection as trusted")
         guards.check_trusting(ctx, ctx.authority.root, "mark a connection as trusted")

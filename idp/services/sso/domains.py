@@ -7,16 +7,20 @@ from sqlalchemy import select
 from idp.access.permissions import Can
 from idp.core import capacity, dns_records
 from idp.core.errors import Conflict, Invalid, missing
+from idp.core.text import ascii_domain
+from idp.core.unset import UNSET, Unset
 from idp.events.audit import Party
 from idp.events.types import Event
-from idp.identities import accounts
+from idp.identities import accounts, mail_domains, tree
 from idp.identities.models import Domain, User
 from idp.identities.places import Place
 from idp.services.kernel.context import Change, Context
+from idp.services.kernel.edits import edit
 from idp.services.kernel.runtime import Runtime
-from idp.services.people.unchecked import lifecycle
-from idp.services.rules import guards
-from idp.services.sso.unchecked import connection_effects
+from idp.services.people.unchecked import addresses
+from idp.services.rules import guards, lookup
+from idp.services.rules.unchecked import sso_enforcement
+from idp.storage.expressions import among
 from idp.storage.paging import Page, PageRequest, paginate
 
 
@@ -26,8 +30,16 @@ def list_domains(ctx: Context, organization: Place, page: PageRequest) -> Page[D
     return paginate(ctx.uow, statement, page, Domain.id, search=[Domain.name])
 
 
-def add(ctx: Change, organization: Place, name: str, *, verified: bool | None = None) -> Domain:
+def add(
+    ctx: Change, organization: Place, name: str, *, verified: bool | None = None, shared_with: list[str] | None = None
+) -> Domain:
     _require_admin(ctx, organization)
+    if organization.is_organization and name in mail_domains.PUBLIC:
+        raise Invalid(
+            f"Anyone can get an address at {name}, so no organization can have it.",
+            code="public_domain",
+            field="domain",
+        )
     if verified is not None:
         ctx.authority.require_tenant_admin("say whether a domain is verified")
     domain = ctx.uow.find(Domain, Domain.organization_id == organization.id, Domain.name == name)
@@ -39,13 +51,32 @@ def add(ctx: Change, organization: Place, name: str, *, verified: bool | None = 
         ctx.record(Event.DOMAIN_ADDED, _party(domain), at=organization.id)
     if verified:
         _mark_verified(ctx, domain, "admin")
+    return share(ctx, organization, domain.id, shared_with) if shared_with else domain
+
+
+def share(ctx: Change, organization: Place, reference: str, shared_with: list[str] | Unset = UNSET) -> Domain:
+    """These descendants then verify the free addresses in it, and manage the accounts whose home they are."""
+    domain = get(ctx, organization, reference)
+    if shared_with is UNSET:
+        return domain
+    places = [lookup.organization(ctx, each, "sharedWith") for each in shared_with]
+    if stranger := next(
+        (each for each in places if each.id == organization.id or not organization.contains(each)), None
+    ):
+        raise Invalid(
+            f"'{stranger.name}' is not below {organization}.", code="outside_organization", field="sharedWith"
+        )
+    changes = edit(ctx, domain, shared_with=sorted({each.id for each in places}))
+    changes.record(ctx, Event.DOMAIN_SHARED, _party(domain), organization.id)
+    if changes and domain.verified_at:
+        _follow(ctx, domain)
     return domain
 
 
 def get(ctx: Context, organization: Place, reference: str) -> Domain:
     """By id or by name, for someone who may change it."""
     _require_admin(ctx, organization)
-    named = (Domain.id == reference) | (Domain.name == reference.lower())
+    named = (Domain.id == reference) | (Domain.name == ascii_domain(reference))
     domain = ctx.uow.find(Domain, Domain.organization_id == organization.id, named)
     if domain is None:
         raise missing("domain")
@@ -78,7 +109,7 @@ def remove(ctx: Change, organization: Place, reference: str) -> None:
     domain = get(ctx, organization, reference)
     ctx.uow.remove(domain)
     ctx.record(Event.DOMAIN_REMOVED, _party(domain), at=organization.id)
-    connection_effects.follow_domains(ctx, organization.id)
+    sso_enforcement.follow(ctx, organization.id)
 
 
 def _require_admin(ctx: Context, organization: Place) -> None:
@@ -89,19 +120,23 @@ def _require_admin(ctx: Context, organization: Place) -> None:
 def _mark_verified(ctx: Change, domain: Domain, method: str) -> None:
     if ctx.uow.exists(Domain, Domain.name == domain.name, Domain.verified_at.is_not(None)):
         raise Conflict(f"Another organization has verified {domain.name}.", code="domain_taken", field="domain")
+    if domain.organization_id != ctx.tenant.id and domain.name in mail_domains.PUBLIC:
+        raise Invalid(f"Anyone can get an address at {domain.name}.", code="public_domain", field="domain")
     domain.verified_at = ctx.now
     ctx.record(Event.DOMAIN_VERIFIED, _party(domain), at=domain.organization_id, after={"method": method})
-    if domain.organization_id != ctx.tenant.id:
-        _claim_addresses(ctx, domain)
-    connection_effects.follow_domains(ctx, domain.organization_id)
+    _follow(ctx, domain)
 
 
-def _claim_addresses(ctx: Change, domain: Domain) -> None:
-    """So that it doesn't matter whether the domain or its users came first."""
+def _follow(ctx: Change, domain: Domain) -> None:
+    """Verifies the waiting addresses, so that it doesn't matter whether the domain or its users came first."""
+    places = tree.load(ctx.uow, [domain.organization_id, *domain.shared_with]).values()
+    homes = [each.id for each in places if mail_domains.is_usable_by(domain, each)]
     in_domain = User.email_key.endswith(f"@{domain.name}", autoescape=True)
-    waiting = select(User).where(User.home_id == domain.organization_id, ~User.email_verified, in_domain)
+    waiting = select(User).where(among(User.home_id, set(homes) - {ctx.tenant.id}), ~User.email_verified, in_domain)
     for user in ctx.uow.all(waiting.where(~accounts.SELF_ASSERTED).order_by(User.id)):
-        lifecycle.change_address(ctx, user, user.email, vouched=True)
+        addresses.change(ctx, user, user.email, vouched=True)
+    for home_id in homes:
+        sso_enforcement.follow(ctx, home_id)
 
 
 def _party(domain: Domain) -> Party:

@@ -37,16 +37,13 @@ def end_sessions(ctx: Change, connection: Connection, name: str | None, session_
     """
     ctx.require_self(connection.id)
     connection_writes.hold(ctx, connection.id)
-    whose = ProviderSession.name_digest == secrets.digest(name or "")
-    named = (
-        ProviderSession.connection_id == connection.id,
-        whose if name else among(ProviderSession.session_id, session_ids),
-    )
-    sessions = [
-        each
-        for each in ctx.uow.find_all(ProviderSession, *named)
-        if not session_ids or each.session_id is None or each.session_id in session_ids
-    ]
+    ours = ProviderSession.connection_id == connection.id
+    named = ctx.uow.find_all(ProviderSession, ours, ProviderSession.name_digest == secrets.digest(name)) if name else []
+    sessions = [each for each in named if not session_ids or each.session_id is None or each.session_id in session_ids]
+    if not sessions:
+        # Entra ID has been seen to send another NameID than at sign-in. An index that many people share says nothing.
+        by_id = ctx.uow.find_all(ProviderSession, ours, among(ProviderSession.session_id, session_ids))
+        sessions = by_id if name is None or len({each.name_digest for each in by_id}) == 1 else []
     ctx.uow.delete(PendingSignIn, among(PendingSignIn.id, filter(None, (each.pending_id for each in sessions))))
     sign_in_endings.end(ctx, among(SignIn.id, filter(None, (each.sign_in_id for each in sessions))), "provider_logout")
     connection_log.succeeded(ctx, connection, LOGOUT)

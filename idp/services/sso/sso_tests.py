@@ -6,10 +6,11 @@ from datetime import datetime, timedelta
 from idp.access.permissions import Can
 from idp.authn.links import dead_link
 from idp.core.errors import Conflict
+from idp.federation import records
 from idp.federation.sso import TEST, Attempt, Connection
 from idp.federation.sso_messages import Answer, Check, Identity
+from idp.identities import mail_domains
 from idp.services.kernel.context import Context
-from idp.services.people.unchecked import linking
 from idp.services.sso import connection_log, connections, sso_sign_ins, sso_steps
 from idp.services.sso.sso_steps import Stage, Trip
 from idp.services.sso.unchecked import sso_accounts
@@ -47,7 +48,7 @@ def report(ctx: Context, connection: Connection, answer: Answer) -> Attempt:
     sso_steps.spend_message(ctx, connection, answer.id, answer.usable_until)
     sso_steps.take_request(ctx, connection, answer.request_id, Stage.TEST_ASKED)
     checks = [*answer.checks, *_about(ctx, connection, answer.identity)]
-    if answer.identity.email is None:
+    if answer.identity.email is None and not records.has_directory(ctx.uow, connection.home_id):
         return connection_log.failed(ctx, connection, TEST, sso_accounts.no_address(), answer.identity, checks=checks)
     return connection_log.succeeded(ctx, connection, TEST, answer.identity, checks=checks)
 
@@ -57,7 +58,7 @@ def _about(ctx: Context, connection: Connection, identity: Identity) -> list[Che
     address, groups = identity.email, ", ".join(identity.groups)
     if address and identity.email_self_asserted:
         address += " (the provider hasn't verified it)"
-    elif address and not linking.vouches(ctx, ctx.place(connection.home_id), address):
+    elif address and not mail_domains.vouches(ctx.uow, ctx.place(connection.home_id), address):
         address += " (its domain is not verified)"
     counted = "counts" if sso_sign_ins.counts_as_mfa(connection, identity) else "doesn't count"
     return [

@@ -21,6 +21,8 @@ _URL_LIKE = re.compile(r"://|\w\.\w|\}\}")
 #: What a mail program could take for one address: it may read past a no-break space, and past any space after a "<".
 _RUN = re.compile(r"(?:<[^<>]*|[^ \t\r\n<])+")
 _SAMPLES = {
+    "appointer": "provider@example.com",
+    "admin": "someone@example.com",
     "organization": "Sample Customer",
     "scope": "Sample Customer",
     "inviter": "admin@example.com",

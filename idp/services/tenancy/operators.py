@@ -12,15 +12,15 @@ from idp.core.errors import Conflict
 from idp.core.ids import new_id
 from idp.events.types import Event
 from idp.identities import accounts
-from idp.identities.models import User
+from idp.identities.models import Suspension, User
 from idp.identities.places import Place
 from idp.services.kernel.callers import COMMAND_LINE
 from idp.services.kernel.context import Change, Context
 from idp.services.kernel.runtime import Runtime
 from idp.services.login.evidence import Progress
 from idp.services.login.unchecked import sign_in_steps
-from idp.services.people.unchecked import api_key_writes, lifecycle
-from idp.services.rules import lookup
+from idp.services.people.unchecked import account_status, api_key_writes, lifecycle
+from idp.services.rules import keyholders, lookup
 from idp.services.rules.unchecked import assignment_writes, sign_in_endings
 from idp.services.tenancy import tenants
 from idp.services.tenancy.unchecked import founding
@@ -93,10 +93,11 @@ def recover(ctx: Change, email: str, organization: str | None = None, *, reset_m
     tenants.require_operator(ctx, "recover a tenant")
     place = lookup.home(ctx, organization, "organization")
     user = accounts.claimant(ctx.uow, email) or lifecycle.create_user(ctx, place, email, "", vouched=True)
-    if not user.active:
-        lifecycle.enable(ctx, user)
     if place.is_organization:
         lifecycle.join(ctx, user, place)
+    account_status.lift(ctx, user, Suspension.disables | (Suspension.scope_id == place.id))
+    if any(each.has_way_in for each in keyholders.of(ctx, user)):
+        lifecycle.start_afresh(ctx, user, "recovered")  # or a keyholder would block the admin, or become one
     _make_admin(ctx, user, place)
     if reset_mfa:
         factors.clear(ctx.uow, user.id)

@@ -18,7 +18,8 @@ from idp.tenants.settings import Settings, merge
 
 
 def get(ctx: Context) -> Settings:
-    ctx.authority.require(Can.READ_SETTINGS, ctx.authority.root)
+    if not ctx.authority.allows(Can.READ_TENANT, ctx.authority.root):
+        ctx.authority.require(Can.READ_SETTINGS, ctx.authority.root)
     return ctx.tenant.settings
 
 

@@ -10,6 +10,7 @@ from idp.access.models import Assignment, DefaultRole
 from idp.access.permissions import ADMIN, Can
 from idp.authn import factors
 from idp.authn.models import Password
+from idp.identities import accounts
 from idp.identities.models import GroupMember, Membership, User
 from idp.identities.places import Place
 from idp.services.kernel.context import Context
@@ -27,7 +28,7 @@ def list_flagged(ctx: Context, flag: str, place: Place, page: PageRequest) -> Pa
     if place.is_organization:
         members = select(Membership.user_id).where(Membership.organization_id == place.id)
         statement = statement.where(User.id.in_(members))
-    return paginate(ctx.uow, statement, page, User.id, search=[User.email_key, User.name])
+    return paginate(ctx.uow, statement, page, User.id, search=accounts.SEARCHED)
 
 
 def count(ctx: Context, flag: str, place: Place) -> int:

@@ -25,7 +25,7 @@ class Cohort:
     size: int
     #: A few of them, among those whom the caller may read.
     named: list[Principal]
-    #: None for a place that the caller may not know of, or that the change would make.
+    #: None for a place that the change would make.
     place: Place | None
     #: Each with its description.
     permissions: dict[str, str]
@@ -47,6 +47,13 @@ class Preview:
 
 def people_affected(impact: Impact) -> int:
     return len({change.user_id for change in (*impact.gained, *impact.lost)})
+
+
+def in_sight(ctx: Context, changes: list[AccessChange]) -> list[AccessChange]:
+    """What someone holds in a place is the business of those who may know of it. One that is only previewed stays."""
+    places = tree.load(ctx.uow, {change.scope_id for change in changes})
+    hidden = {id for id, place in places.items() if not _is_in_sight(ctx, place)}
+    return [change for change in changes if change.scope_id not in hidden]
 
 
 def first_page(ctx: Context, changes: list[AccessChange], size: int) -> list[AccessChange]:
@@ -79,15 +86,15 @@ def wording(ctx: Context) -> dict[str, str]:
 
 
 def _side(ctx: Context, changes: list[AccessChange]) -> Side:
+    changes = in_sight(ctx, changes)
     alike: dict[tuple[str, tuple[str, ...]], list[str]] = defaultdict(list)
     for change in changes:
         alike[change.scope_id, tuple(change.permissions)].append(change.user_id)
     largest = sorted(alike.items(), key=lambda pair: (-len(pair[1]), pair[0]))[:_MOST_COHORTS]
     places, words = tree.load(ctx.uow, (scope_id for (scope_id, _), _ in largest)), wording(ctx)
-    known = {id: place for id, place in places.items() if _is_in_sight(ctx, place)}
     cohorts = [
         Cohort(
-            len(ids), _readable(ctx, ids[:_MOST_NAMED]), known.get(at), {name: words.get(name, name) for name in names}
+            len(ids), _readable(ctx, ids[:_MOST_NAMED]), places.get(at), {name: words.get(name, name) for name in names}
         )
         for (at, names), ids in largest
     ]
@@ -97,7 +104,9 @@ def _side(ctx: Context, changes: list[AccessChange]) -> Side:
 def _is_in_sight(ctx: Context, place: Place) -> bool:
     holdings = ctx.authority.subject.holdings
     is_shared_from_above = place.shared and any(place.owner.contains(each.scope) for each in holdings)
-    return place.parent is None or is_shared_from_above or ctx.authority.knows(place)
+    if place.parent is None:
+        return bool(ctx.authority.platform) or any(not each.scope.owner.is_organization for each in holdings)
+    return is_shared_from_above or ctx.authority.knows(place)
 
 
 def _readable(ctx: Context, ids: Iterable[str]) -> list[Principal]:

@@ -71,11 +71,3 @@ def access_of(ctx: Context, user: User, page: PageRequest) -> tuple[Page[Place],
         for source in effective_access.of_user(ctx, user.id, place.id).sources
         if source.scope.owner.id == place.id
     ]
-
-
-def claimants_of(ctx: Context, duplicates: Sequence[User]) -> dict[str, User]:
-    """For each duplicate, the account that has claimed its address."""
-    ctx.authority.require_tenant_admin("see duplicate accounts")
-    addresses = among(User.email_key, (each.email_key or "" for each in duplicates))
-    claimed = {user.email_key: user for user in ctx.uow.find_all(User, addresses, User.email_verified)}
-    return {each.id: claimed[each.email_key] for each in duplicates if each.email_key in claimed}

@@ -1,6 +1,6 @@
 """Directories, SSO, the tenant's domains and set-up links."""
 
-from tests.routes.samples.connections import _metadata
+from tests.routes.samples.connections import _metadata, refused_attempt
 from tests.support.directory import Directory
 
 
@@ -18,11 +18,16 @@ def _directories(world):
     parts["pushed_id"] = directory.group(directory.user(displayName=name("Pushed")), name=name("Engineers"))
     parts["token_id"] = api.list(f"/directories/{directory.id}/tokens")[0]["id"]
     directory.expect(400, "GET", "/Users", filter=name("nonsense"))
-    draft = api.post("/directories", name=name("Draft"), organizationId=ours, status="draft")["id"]
+    draft = api.post("/directories", name=name("Draft"), organizationId=ours, status="draft")
     for vendor in ("entra", "other"):
         world.view("directories.detail", vendor=vendor)
     post("directories.create", vendor="entra", organizationId=ours)
-    post("directories.activate", {"directory_id": draft})
+    post("directories.activate", {"directory_id": draft["id"]}, version=draft["version"])
+    parts["identity_id"], earlier = directory.id, Directory.create(api, name=name("Earlier"), organizationId=ours)
+    directory.user(api.get(f"/users/{parts['user_id']}")["email"])
+    world.tenant.assign(earlier.group(name=name("Engineers")), parts["role_id"])
+    post("adoption.adopt", directoryId=earlier.id)
+    post("user_links.remove")
     post("directories.map_group", roleId="user")
     post("directories.rotate_token", overlapSeconds="86400")
     post("directories.delete_token")
@@ -38,10 +43,12 @@ def _sso(world):
     world.tenant.browser().post(connection["acsUrl"], {"SAMLResponse": name("nonsense")})
     for vendor in ("entra", "google", "other"):
         world.view("sso.detail", vendor=vendor)
+    post("sso.activate", version=connection["version"])
     post("sso.create", vendor="google")
+    parts["attempt_id"] = refused_attempt(world.tenant, connection["id"])
+    post("sso.move_link")
     post("sso.set_metadata", metadataXml=_metadata().replace("urn:example:provider", "urn:example:another"))
     post("sso.offer_test")
-    post("sso.activate")
     post("sso.update", mfa="trust", allowSha1="true")
     post("sso.delete")
 

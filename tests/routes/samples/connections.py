@@ -1,7 +1,9 @@
 import atexit
 from contextlib import ExitStack
+from datetime import timedelta
 from functools import cache
 
+from idp.federation.sso import Attempt
 from saml import certificates
 from tests.routes.samples.access import prepared, renamed, word
 from tests.support.receivers import receiver
@@ -27,7 +29,21 @@ def _give_url(s):
     s.api.patch(f"/connections/{s.connection_id}", metadataUrl=_metadata_url())
 
 
+def refused_attempt(tenant, connection_id):
+    """As the log has it when the provider sends another id for someone whom the connection knows."""
+    user_id = tenant.user()
+    with tenant.server.runtime.database.write(tenant.id) as uow:
+        attempt = Attempt(connection_id=connection_id, kind="sign_in", succeeded=False, is_proven=True, subject=word())
+        attempt.cause, attempt.user_id, attempt.expires_at = (
+            "linked_to_another_subject",
+            user_id,
+            uow.now + timedelta(1),
+        )
+        return uow.add(attempt).id
+
+
 PARTS = {
+    "attempt_id": lambda s: refused_attempt(s.tenant, s.connection_id),
     "connection_id": lambda s: s.api.post("/connections", type="saml", name=word())["id"],
     "connection_key_id": lambda s: s.api.post(f"/connections/{s.connection_id}/keys")["id"],
 }
@@ -38,6 +54,7 @@ CALLS = {
     "PUT /connections/<connection_id>/metadata": lambda s: {"metadataXml": _metadata()},
     "POST /connections/<connection_id>/refresh": _give_url,
     "POST /connections/<connection_id>/test": _give_url,
+    "POST /connections/<connection_id>/logs/<attempt_id>/link": prepared(),
     "POST /connections/<connection_id>/keys": prepared(),
 }
 

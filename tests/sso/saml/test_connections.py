@@ -86,7 +86,7 @@ def test_damaged_metadata_is_read_or_refused(document, data):
 def test_old_and_short_certificates_are_warnings_and_still_work(shared):
     customer = Customer(shared, {"keys": key_files("worn", days=-1, bits=1024)})
     assert [word in " ".join(customer.connection["warnings"]) for word in ("expired", "1024")] == [True, True]
-    assert is_at(customer.sign_in(customer.address()), "/account")
+    assert is_at(customer.sign_in(customer.address(), {"stableId": "1"}), "/account")
     soon = IdentityProvider(keys=key_files("soon", days=10)).metadata
     past = soon.replace("entityID=", 'validUntil="2020-01-01T00:00:00Z" entityID=')
     certificate, validity = customer.change(metadataXml=past)["warnings"]
@@ -102,7 +102,7 @@ def test_a_url_is_refreshed_through_a_rollover_and_the_last_good_copy_stays(shar
         travel(hours=7)
         refresh_metadata(server.runtime)
         warnings = shared.api.get(old.path)["warnings"]
-        return [is_at(each.complete(old.start(), "a@example.net"), "/account") for each in (old, new)], len(warnings)
+        return [is_at(each.complete(old.start(), "stable-id"), "/account") for each in (old, new)], len(warnings)
 
     with receiver(lambda _: served[-1]) as site:
         old.connect(shared, organizationId=shared.organization(), metadataUrl=site.url)

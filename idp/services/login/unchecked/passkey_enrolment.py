@@ -27,12 +27,13 @@ def offer(ctx: Context, user: User, proof: Proof) -> Options:
     return ceremonies.creation_options(party, challenge, account, passkeys.of_user(ctx.uow, user.id))
 
 
-def add(ctx: Context, user: User, proof: Proof, registration: Registration, name: str) -> None:
+def add(ctx: Context, user: User, proof: Proof, registration: Registration, name: str) -> Passkey:
     is_first = not factors.has_factor(ctx.uow, user.id)
     passkey = passkeys.enrol(ctx.uow, _holder(proof), proof, registration, name)
     ctx.record(Event.USER_PASSKEY_ADDED, user, actor=party_of(user), after=details(passkey))
     if is_first:
         ctx.record(Event.USER_MFA_ENROLLED, user, actor=party_of(user))
+    return passkey
 
 
 def details(passkey: Passkey) -> dict[str, str]:

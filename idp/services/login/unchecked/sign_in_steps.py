@@ -8,7 +8,7 @@ from dataclasses import asdict, replace
 from datetime import timedelta
 
 from idp.access.subjects import Limits
-from idp.authn import factors
+from idp.authn import factors, passwords
 from idp.authn.models import PendingSignIn, Proof, SignIn
 from idp.authn.sign_ins import MFA, PASSWORD
 from idp.core import secrets
@@ -21,22 +21,24 @@ from idp.identities.models import User
 from idp.services.kernel.callers import party_of
 from idp.services.kernel.context import Context
 from idp.services.login import sign_in_rules
-from idp.services.login.evidence import Evidence, Pending, Progress, Step
-from idp.services.rules import confinement
+from idp.services.login.evidence import Evidence, Pending, Progress, Shown, Step
+from idp.services.login.unchecked import confirming
+from idp.services.rules import confinement, keyholders, sso_routing
+from idp.services.rules.unchecked import keyholder_writes
 
 _TIME_TO_FINISH = timedelta(minutes=15)
 
 
 class CannotEnrol(Unauthenticated):
-    """Whoever set up the first factor of such an account could then escape its confinement with it."""
+    """The account has a password, so a provider that doesn't speak for all of it has no need to add a factor."""
 
     def __init__(self) -> None:
         super().__init__("Your account needs a second factor. Sign in with a password once, and set one up.")
 
 
-def proceed(ctx: Context, evidence: Evidence, *, is_recovery: bool = False) -> Progress:
+def proceed(ctx: Context, evidence: Evidence) -> Progress:
     """Every first factor goes on from here, once it has been verified. Raises `NotAdmitted` before it writes."""
-    sign_in_rules.check(ctx, evidence, is_recovery=is_recovery)
+    sign_in_rules.check(ctx, evidence)
     user = lock_user(ctx, evidence)
     step = Step.DONE if MFA in evidence.amr else _next_step(ctx, user)
     if step is Step.DONE:
@@ -48,19 +50,21 @@ def proceed(ctx: Context, evidence: Evidence, *, is_recovery: bool = False) -> P
 
 def with_new_password(ctx: Context, user: User, *, is_recovery: bool = False) -> Progress:
     """For someone who has just chosen their password, through a link."""
-    return proceed(ctx, Evidence(user.id, user.credential_epoch, (PASSWORD,)), is_recovery=is_recovery)
+    return proceed(ctx, Evidence(user.id, user.credential_epoch, (PASSWORD,), is_recovery=is_recovery))
 
 
-def with_second_factor(ctx: Context, pending: Pending, method: str, new_codes: list[str]) -> Progress:
+def with_second_factor(ctx: Context, pending: Pending, factor: Shown, new_codes: list[str]) -> Progress:
     """Finishes once the caller has checked the account's own second factor, which ends any confinement."""
     if session := ctx.uow.find(ProviderSession, ProviderSession.pending_id == pending.row.id):
         ctx.uow.update(ProviderSession, ProviderSession.id == session.id, pending_id=None)
     if not ctx.uow.delete(PendingSignIn, PendingSignIn.id == pending.row.id):
         raise start_again()
     shown = evidence_of(pending.row)
-    evidence = replace(shown, amr=tuple(dict.fromkeys((*shown.amr, method, MFA))))
+    evidence = replace(shown, amr=tuple(dict.fromkeys((*shown.amr, factor.method, MFA))), factor_id=factor.factor_id)
     if pending.step is Step.VERIFY:
         evidence = replace(evidence, confined_to=None)
+    else:
+        keyholder_writes.note_provider(ctx, pending.user, evidence.confined_to)
     progress = _finish(ctx, pending.user, evidence)
     if session:
         session.sign_in_id = progress.proof_id
@@ -88,8 +92,16 @@ def wait_for_factor(ctx: Context, step: Step, evidence: Evidence) -> Progress:
 
 
 def check_may_enrol(ctx: Context, user: User, evidence: Evidence) -> None:
-    if confinement.confines(ctx, Limits(tenant_roles=evidence.tenant_roles, confined_to=evidence.confined_to), user):
+    limits = Limits(tenant_roles=evidence.tenant_roles, confined_to=evidence.confined_to)
+    if confinement.confines(ctx, limits, user) and not may_enrol_by_sso(ctx, user):
         raise CannotEnrol
+
+
+def may_enrol_by_sso(ctx: Context, user: User) -> bool:
+    """Someone with no usable password has no other way to a first factor. The provider then becomes a keyholder."""
+    if factors.has_factor(ctx.uow, user.id):
+        return False
+    return passwords.stored_hash(ctx.uow, user.id) is None or sso_routing.closes_password(ctx, user)
 
 
 def _next_step(ctx: Context, user: User) -> Step:
@@ -112,6 +124,8 @@ def _finish(ctx: Context, user: User, evidence: Evidence) -> Progress:
     same = (SignIn.user_id == user.id, SignIn.connection_id == evidence.connection_id)
     continued = earlier is not None and ctx.uow.update(SignIn, SignIn.id == earlier, *same, **values) == 1
     sign_in_id = earlier if earlier and continued else ctx.uow.add(SignIn(**values)).id
+    if user.last_login_at is None and evidence.connection_id is None and keyholders.may_confirm_by_mail(ctx, user):
+        confirming.mail_link(ctx, user)  # offered early, so that few people are stopped by it later
     user.last_login_at = ctx.now
     through = {"connectionId": evidence.connection_id} if evidence.connection_id else {}
     after = {"signInId": sign_in_id, "amr": evidence.amr, **through}
@@ -125,7 +139,14 @@ def _columns(evidence: Evidence, secret: str) -> dict[str, object]:
 
 def evidence_of(row: Proof) -> Evidence:
     return Evidence(
-        row.user_id, row.credential_epoch, tuple(row.amr), row.connection_id, row.tenant_roles, row.confined_to
+        row.user_id,
+        row.credential_epoch,
+        tuple(row.amr),
+        row.connection_id,
+        row.tenant_roles,
+        row.confined_to,
+        row.factor_id,
+        row.is_recovery,
     )
 
 

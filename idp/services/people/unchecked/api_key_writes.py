@@ -9,6 +9,7 @@ from idp.events.audit import Party
 from idp.events.types import Event
 from idp.identities.models import Principal, User
 from idp.services.kernel.context import Change
+from idp.services.rules import machines
 from idp.services.rules.unchecked import sso_lapses
 
 
@@ -24,7 +25,6 @@ def add(
     secret = secrets.new_secret(secrets.SecretKind.API_KEY)
     key = ApiKey(
         owner_id=owner.id,
-        created_by=ctx.caller.id,
         name=name,
         digest=secrets.digest(secret),
         hint=secrets.hint(secret),
@@ -34,6 +34,7 @@ def add(
         tenant_roles=inherited.tenant_roles,
         confined_to=inherited.confined_to,
         lapses_at=sso_lapses.for_key(ctx, owner, inherited) if isinstance(owner, User) else None,
+        **machines.as_maker(ctx, owner.id),
     )
     ctx.uow.add(key)
     after = {"ownerId": owner.id, "owner": owner.label, "permissions": permissions, "expiresAt": expires_at}

@@ -12,7 +12,7 @@ from idp.events.types import Event
 from idp.identities.models import Group, GroupMember, User
 from idp.identities.places import Place
 from idp.services.kernel.context import Change, Context
-from idp.services.kernel.edits import edit
+from idp.services.kernel.edits import differs, edit
 from idp.storage.expressions import among
 from idp.storage.unit_of_work import Condition
 
@@ -32,12 +32,15 @@ def rename(ctx: Change, group: Group, *, name: str | Unset = UNSET, external_id:
     if name is not UNSET and fold(name) != group.name_key:
         _check_name_free(ctx, name, group.source_id)
         group.name_key = fold(name)
+    if differs(name, group.name):
+        _outdate_members(ctx, group)
     edit(ctx, group, name=name, external_id=external_id).record(ctx, Event.GROUP_UPDATED, group)
 
 
 def erase(ctx: Change, group: Group) -> None:
     if _has_roles(ctx, group):
         ctx.may_lose([group.id])
+    _outdate_members(ctx, group)
     ctx.record(Event.GROUP_DELETED, group)
     ctx.uow.remove(group)
 
@@ -58,10 +61,16 @@ def expel(ctx: Change, group: Group, user_ids: Iterable[str]) -> int:
     leaving = ctx.uow.find_all(User, User.id.in_(select(GroupMember.user_id).where(*_members(group, user_ids))))
     if leaving and _has_roles(ctx, group):
         ctx.may_lose(user.id for user in leaving)
+    ctx.outdated.update(user.id for user in leaving)
     ctx.uow.delete(GroupMember, *_members(group, (user.id for user in leaving)))
     for user in leaving:
         ctx.record(Event.GROUP_MEMBER_REMOVED, group, before={"userId": user.id, "user": user.label})
     return len(leaving)
+
+
+def _outdate_members(ctx: Change, group: Group) -> None:
+    """Their tokens may name the group, whether or not it has a role."""
+    ctx.outdated.update(ctx.uow.all(select(GroupMember.user_id).where(GroupMember.group_id == group.id)))
 
 
 def _members(group: Group, user_ids: Iterable[str]) -> tuple[Condition, Condition]:

@@ -1,14 +1,24 @@
 """Withdraws invitations, and describes them for the audit log."""
 
 from idp.access.models import Invitation
+from idp.core.text import address_key
 from idp.events.audit import Party
 from idp.events.types import Event
+from idp.identities.places import Place
 from idp.services.kernel.context import Change
 
 
 def withdraw(ctx: Change, invitation: Invitation) -> None:
     ctx.uow.remove(invitation)
     ctx.record(Event.INVITATION_REVOKED, party(invitation), at=invitation.home_id, before=terms(invitation))
+
+
+def withdraw_for(ctx: Change, address: str | None, scope: Place) -> None:
+    """Those to the scope or below it, since an earlier invitation must not let a leaver back in."""
+    theirs = (Invitation.email_key == address_key(address or ""), Invitation.accepted_at.is_(None))
+    for invitation in ctx.uow.find_all(Invitation, *theirs):
+        if scope.contains(ctx.place(invitation.home_id)):
+            withdraw(ctx, invitation)
 
 
 def party(invitation: Invitation) -> Party:

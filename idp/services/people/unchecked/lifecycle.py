@@ -2,18 +2,22 @@
 
 from sqlalchemy import select
 
-from idp.access.models import Assignment, Grant
-from idp.authn import passwords
-from idp.authn.models import ApiKey, Link
+from idp.access.models import Assignment, Grant, PrimaryRole
+from idp.applications.models import ClientSecret, Consent
+from idp.authn import factors, passwords
+from idp.authn.models import ApiKey, Password
 from idp.authn.passwords import NewPassword
 from idp.events.types import Event
 from idp.federation import listings
+from idp.federation.models import Directory, DirectoryToken
 from idp.identities import accounts, tree
 from idp.identities.models import Group, GroupMember, Membership, Principal, ServiceAccount, User
 from idp.identities.places import Place
-from idp.services.kernel.context import Change
-from idp.services.kernel.edits import Edit
-from idp.services.rules.unchecked import assignment_writes, removals, sign_in_endings
+from idp.services.kernel.context import Change, Context
+from idp.services.kernel.edits import edit
+from idp.services.people.unchecked import addresses
+from idp.services.rules import managers, reach
+from idp.services.rules.unchecked import assignment_writes, keyholder_writes, removals, sign_in_endings, sso_enforcement
 from idp.storage.expressions import among
 
 
@@ -23,20 +27,8 @@ def create_user(ctx: Change, home: Place, address: str | None, name: str, *, vou
     ctx.uow.add(user)
     ctx.record(Event.USER_CREATED, user, after={"email": address, "emailVerified": user.email_verified, "name": name})
     if home.is_organization:
-        join(ctx, user, home)
+        _add_membership(ctx, user, home)
     return user
-
-
-def change_address(ctx: Change, user: User, address: str | None, *, vouched: bool) -> None:
-    """It is claimed if it is vouched for and free. Pass the address as it is to claim it, or to give it up."""
-    changes, old_address, was_verified = Edit(), user.email, user.email_verified
-    accounts.set_address(ctx.uow, user, address, vouched=vouched)
-    changes.note("email", old_address, user.email)
-    changes.note("email_verified", was_verified, user.email_verified)
-    if changes:
-        user.updated_at = ctx.now
-        ctx.uow.delete(Link, Link.user_id == user.id)  # they went to the address as it was
-    changes.record(ctx, Event.USER_UPDATED, user)
 
 
 def set_password(ctx: Change, user: User, password: NewPassword, *, keep_sign_in: str | None = None) -> None:
@@ -57,6 +49,7 @@ def disable(ctx: Change, principal: Principal) -> None:
 def enable(ctx: Change, principal: Principal) -> None:
     ctx.may_gain([principal.id])
     principal.active, principal.updated_at = True, ctx.now
+    mark_secrets(ctx, principal.id, maker_left=False)
     event = Event.USER_ENABLED if isinstance(principal, User) else Event.SERVICE_ACCOUNT_UPDATED
     ctx.record(event, principal, before={"active": False}, after={"active": True})
 
@@ -67,30 +60,81 @@ def erase(ctx: Change, principal: Principal) -> None:
     ctx.record(Event.USER_DELETED if isinstance(principal, User) else Event.SERVICE_ACCOUNT_DELETED, principal)
     listings.touch_groups(ctx.uow, GroupMember.user_id == principal.id)
     ctx.uow.remove(principal)
+    if isinstance(principal, User) and principal.email and principal.email_verified:
+        addresses.hand_on(ctx, principal.email)
+
+
+def start_afresh(
+    ctx: Change, user: User, reason: str, *, keep_sign_in: str | None = None, keep_factor: str | None = None
+) -> None:
+    """Removes whatever another person could have left in the account, to get back in with.
+
+    A key stays only if the factor that is kept is older than it, since nobody else could have made it then.
+    """
+    sign_in_endings.end_all(ctx, user, reason, keep=keep_sign_in)
+    safe_since = factors.set_up_at(ctx.uow, user.id, keep_factor)
+    factors.clear(ctx.uow, user.id, keep=keep_factor)
+    ctx.uow.delete(Password, Password.user_id == user.id)
+    ctx.uow.delete(Consent, Consent.user_id == user.id)
+    ctx.uow.delete(ApiKey, ApiKey.owner_id == user.id, *([ApiKey.created_at <= safe_since] if safe_since else []))
+    keyholder_writes.forget_ways_in(ctx, user)
+    ctx.record(Event.USER_CREDENTIALS_REMOVED, user, after={"reason": reason, "factorKept": safe_since is not None})
 
 
 def join(ctx: Change, user: User, organization: Place) -> None:
-    if not accounts.is_member(ctx.uow, organization.id, user.id):
-        ctx.may_gain([user.id])
-        ctx.uow.add(Membership(organization_id=organization.id, user_id=user.id))
-        ctx.record(Event.ORGANIZATION_MEMBER_ADDED, user, at=organization.id, after={"organization": organization.name})
+    """An account without a home makes this its home."""
+    if accounts.is_member(ctx.uow, organization.id, user.id):
+        return
+    if not user.has_home:
+        edit(ctx, user, home_id=organization.id, has_home=True)
+    _add_membership(ctx, user, organization)
+    if manager := managers.of(ctx, user):
+        sso_enforcement.follow(ctx, manager.id, user.id)
 
 
 def leave(ctx: Change, user: User, organization: Place) -> None:
-    """Ends the membership, and the user's assignments, grants and groups in the organization's subtree."""
+    """Ends the membership, and all that `strip` takes."""
+    strip(ctx, user, organization)
+    removals.end_memberships(ctx, Membership.user_id == user.id, Membership.organization_id == organization.id)
+    if user.home_id == organization.id:
+        ctx.uow.delete(PrimaryRole, PrimaryRole.user_id == user.id)
+        edit(ctx, user, home_id=ctx.tenant.id, has_home=False)
+
+
+def strip(ctx: Change, user: User, organization: Place) -> None:
+    """Ends the user's assignments, grants and groups in `scopes_left`."""
     ctx.may_lose([user.id])
-    inside = tree.subtree_ids(ctx.uow, organization.id)
+    inside = scopes_left(ctx, user, organization)
     groups = select(Group.id).where(among(Group.home_id, inside))
     theirs = ctx.uow.find_all(Assignment, Assignment.principal_id == user.id, among(Assignment.scope_id, inside))
     assignment_writes.remove(ctx, theirs)
     removals.end_grants(ctx, Grant.user_id == user.id, among(Grant.scope_id, inside))
     removals.end_group_memberships(ctx, GroupMember.user_id == user.id, GroupMember.group_id.in_(groups))
-    removals.end_memberships(
-        ctx,
-        Membership.user_id == user.id,
-        among(Membership.organization_id, inside),
-        Membership.organization_id != user.home_id,
-    )
+    mark_secrets(ctx, user.id, maker_left=True, within=inside)
+
+
+def scopes_left(ctx: Context, user: User, organization: Place) -> set[str]:
+    """The organization's subtree, without the descendants that the user is a member of."""
+    inside = set(tree.subtree_ids(ctx.uow, organization.id))
+    staying = inside.intersection(accounts.organization_ids(ctx.uow, user.id)) - {organization.id}
+    return inside.difference(tree.subtree_ids(ctx.uow, *staying))
+
+
+def mark_secrets(ctx: Change, maker_id: str, *, maker_left: bool, within: set[str] | None = None) -> None:
+    """Lists for rotation the secrets that someone made for machines: all, or those of machines in these scopes."""
+    owners = select(ServiceAccount.id).where(reach.within(ServiceAccount.home_id, within))
+    directories = select(Directory.id).where(reach.within(Directory.home_id, within))
+    ctx.uow.update(ApiKey, ApiKey.created_by == maker_id, ApiKey.owner_id.in_(owners), maker_left=maker_left)
+    theirs = (DirectoryToken.created_by == maker_id, DirectoryToken.directory_id.in_(directories))
+    ctx.uow.update(DirectoryToken, *theirs, maker_left=maker_left)
+    if within is None:
+        ctx.uow.update(ClientSecret, ClientSecret.created_by == maker_id, maker_left=maker_left)
+
+
+def _add_membership(ctx: Change, user: User, organization: Place) -> None:
+    ctx.may_gain([user.id])
+    ctx.uow.add(Membership(organization_id=organization.id, user_id=user.id))
+    ctx.record(Event.ORGANIZATION_MEMBER_ADDED, user, at=organization.id, after={"organization": organization.name})
 
 
 def _end_credentials(ctx: Change, principal: Principal, reason: str) -> None:
@@ -99,6 +143,7 @@ def _end_credentials(ctx: Change, principal: Principal, reason: str) -> None:
     ctx.uow.delete(ApiKey, ApiKey.owner_id == principal.id)
     if isinstance(principal, User):
         sign_in_endings.end_all(ctx, principal, reason)
+        mark_secrets(ctx, principal.id, maker_left=True)
 
 
 def create_service_account(ctx: Change, home: Place, name: str, *, active: bool = True) -> ServiceAccount:

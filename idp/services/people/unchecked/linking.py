@@ -1,77 +1,72 @@
-"""Whose account is it? A customer's directory or identity provider can assert any address.
+"""Which account an address leads a directory or a connection to, and what they may change of it.
 
-`source_home` is the home of the directory or connection: an organization, or the tenant. An address decides
-only the first match. After that the caller keeps its own link, and never asks by address again.
+Either can assert any address. `home` is theirs: an organization, or the tenant. An address decides only the first
+match. After that the record or the link does.
 """
 
-from collections.abc import Callable
-
-from idp.core.text import fold
-from idp.identities import accounts
-from idp.identities.models import SelfAssertedAddress, User
+from idp.core.text import address_key
+from idp.identities import accounts, mail_domains
+from idp.identities.models import User
 from idp.identities.places import Place
 from idp.services.kernel.context import Change, Context
-from idp.services.people.unchecked import lifecycle
-from idp.services.rules import guards
+from idp.services.people.unchecked import addresses, lifecycle
+from idp.services.rules import confinement, guards, managers
+from idp.services.rules.unchecked import keyholder_writes
 
 
-def vouches(ctx: Context, source_home: Place, address: str) -> bool:
-    return source_home.parent is None or accounts.owns_domain(ctx.uow, source_home.id, address)
+def candidates(ctx: Context, home: Place, address: str, *, members_too: bool = False) -> list[User]:
+    """Best first. `members_too` is for a directory, which may list anyone who is in its organization already."""
+    carriers = accounts.carriers(ctx.uow, address)
+    if home.parent is None:
+        return [each for each in carriers if each.email_verified]
+    domain = mail_domains.of_address(ctx.uow, address) if carriers else None
+
+    def is_ours(user: User) -> bool:
+        if members_too and accounts.is_member(ctx.uow, home.id, user.id):
+            return True
+        if not user.email_verified:
+            return user.home_id == home.id
+        if domain and mail_domains.is_shared_with(domain, home):
+            return home.contains(ctx.place(user.home_id))
+        return domain is not None and domain.organization_id == home.id
+
+    return [each for each in carriers if is_ours(each) and may_link(ctx, home, each)]
 
 
-def find_or_create(
-    ctx: Change,
-    source_home: Place,
-    address: str | None,
-    name: str,
-    *,
-    is_linked: Callable[[User], bool],
-    **more: object,
-) -> tuple[User, bool]:
-    """Returns the account, and whether it is new. Making an existing one a member is left to the caller.
-
-    `is_linked` says whether this directory or connection already knows an account as someone else.
-    """
-    vouched = address is not None and vouches(ctx, source_home, address)
-    if address is not None:
-        claimant = accounts.claimant(ctx.uow, address) if vouched else None
-        own = accounts.unclaimed(ctx.uow, address, source_home.id) if source_home.is_organization else []
-        for user in filter(None, (claimant, *own)):
-            if not is_linked(user) and not (source_home.is_organization and guards.has_tenant_role(ctx, user)):
-                return user, False
-    return lifecycle.create_user(ctx, source_home, address, name, vouched=vouched, **more), True
+def may_link(ctx: Context, home: Place, user: User) -> bool:
+    """An organization never links by itself to an account with a tenant-level role."""
+    return home.parent is None or not guards.has_tenant_role(ctx, user)
 
 
-def create_self_asserted(ctx: Change, source_home: Place, address: str, name: str, **more: object) -> User:
-    """For an address that the source says it hasn't verified. That matches no account, and claims nothing."""
-    user = lifecycle.create_user(ctx, source_home, address, name, vouched=False, **more)
-    ctx.uow.add(SelfAssertedAddress(user_id=user.id, email_key=user.email_key))
-    return user
+def create(ctx: Change, home: Place, address: str | None, name: str, **more: object) -> User:
+    vouched = address is not None and mail_domains.vouches(ctx.uow, home, address)
+    return lifecycle.create_user(ctx, home, address, name, vouched=vouched, **more)
 
 
-def is_self_asserted(ctx: Context, user: User) -> bool:
-    return not user.email_verified and ctx.uow.exists(User, User.id == user.id, accounts.SELF_ASSERTED)
+def may_take_over(ctx: Context, home: Place, user: User) -> bool:
+    """May it set the password, or delete the account? Not once the account has anything outside its subtree."""
+    if home.parent is None:
+        return True
+    return managers.is_controlled_by(ctx, user, home) and all(map(home.contains, confinement.extent(ctx, user)))
 
 
-def manages(source_home: Place, user: User) -> bool:
-    """If not, the account's home is elsewhere, and the source changes only the membership."""
-    return source_home.parent is None or user.home_id == source_home.id
+def may_change_address(ctx: Context, home: Place, user: User) -> bool:
+    """The manager may, or a renamed person's old mailbox would stay a way into their account."""
+    return managers.is_controlled_by(ctx, user, home) and may_link(ctx, home, user)
 
 
-def may_take_over(ctx: Context, source_home: Place, user: User) -> bool:
-    """May it set the password or the address? Not once the account holds something outside its subtree."""
-    return manages(source_home, user) and all(
-        source_home.contains(each.scope) for each in guards.holdings_of(ctx, user)
-    )
-
-
-def change_address(ctx: Change, source_home: Place, user: User, address: str | None) -> None:
-    """For a source that `may_take_over`. A changed address starts again, and so does one that was self-asserted."""
-    was_self_asserted = is_self_asserted(ctx, user)
-    if was_self_asserted:
-        ctx.uow.delete(SelfAssertedAddress, SelfAssertedAddress.user_id == user.id)
-    elif address == user.email:
+def change_address(ctx: Change, home: Place, user: User, address: str | None) -> None:
+    """For a home that `may_change_address`. A changed address starts again, and so does one that was self-asserted."""
+    was_self_asserted = addresses.is_self_asserted(ctx, user)
+    if address == user.email and not was_self_asserted:
         return
-    is_same = address is not None and fold(address) == user.email_key and not was_self_asserted
-    vouched = user.email_verified if is_same else address is not None and vouches(ctx, source_home, address)
-    lifecycle.change_address(ctx, user, address, vouched=vouched)
+    addresses.forget_self_asserted(ctx, user)
+    if address is not None and address_key(address) == user.email_key and not was_self_asserted:
+        addresses.change(ctx, user, address, vouched=user.email_verified)
+        return
+    # It could read the account's mail all along if the old address was in its own domain.
+    is_new_power = user.email_verified and not mail_domains.vouches(ctx.uow, home, user.email or "")
+    addresses.change(ctx, user, address, vouched=address is not None and mail_domains.vouches(ctx.uow, home, address))
+    keyholder_writes.forget_address(ctx, user)
+    if is_new_power:
+        keyholder_writes.note_provider(ctx, user, home.id, chose_address=True)

@@ -1,83 +1,85 @@
-"""What it does to an account when a directory says that its person has come, left or come back.
+"""What it does to an account when the directories of a home say that its person has come, left or come back.
 
-A directory that manages the account disables and enables it. For a guest, whose home is elsewhere, only the
-membership changes. Either way an inactive person stays listed in the directory's groups, without their roles.
+It is worked out from their present records: a person is in while one lists them as active and none as inactive.
+An inactive person stays listed in the directory's groups, without their roles.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from datetime import datetime
 
 from sqlalchemy import ColumnElement, select
 
-from idp.federation.models import Directory, DirectoryDisabling, DirectoryUser
+from idp.federation import records
+from idp.federation.models import DirectoryUser
 from idp.federation.request_log import Notes
 from idp.identities import accounts
-from idp.identities.models import DIRECTORY, Group, GroupMember, User
+from idp.identities.models import DIRECTORY, Duplicate, Group, GroupMember, Suspension, User
 from idp.identities.places import Place
 from idp.services.kernel.context import Change, Context
-from idp.services.people.unchecked import lifecycle, linking
+from idp.services.people.unchecked import account_status, lifecycle
+from idp.services.rules import managers
 from idp.storage.expressions import among
 
 
-def arrive(ctx: Change, home: Place, link: DirectoryUser, user: User, notes: Notes, *, is_return: bool) -> None:
-    """`is_return` when the directory had deactivated them. Meeting someone never undoes an admin's disabling."""
-    manages, others = linking.manages(home, user), other_links(ctx, link)
-    deciding = {user.home_id, ctx.tenant.id} if manages else {home.id}
-    if any(not other.active and home_id in deciding for other, home_id in others):
-        notes.add("Another directory has deactivated this person, so they stay without access.")
+def reconcile(ctx: Change, home: Place, user: User, notes: Notes | None = None) -> None:
+    """Call this whenever one of the user's records comes, goes, or changes its `active`."""
+    present = records.of_user(ctx.uow, home.id, user.id)
+    if present and all(each.active for each in present):
+        _arrive(ctx, home, user, present)
+        if notes is not None and (not user.active or accounts.is_suspended(ctx.uow, home.id, user.id)):
+            notes.add("An admin or another directory has shut this person out, so they stay without access.")
         return
-    ctx.may_gain([user.id])
-    peers = [other.source_id for other, home_id in others if home_id in deciding]
-    _set_lapse(ctx, user, [link.source_id, *peers], None)
-    if not manages:
-        link.brought_in |= not accounts.is_member(ctx.uow, home.id, user.id)
-        lifecycle.join(ctx, user, home)
-    elif not user.active:
-        if _was_disabled_by_directory(ctx, user) or (is_return and linking.may_take_over(ctx, home, user)):
-            lifecycle.enable(ctx, user)
-        else:
-            notes.add("An admin has disabled this account, so it stays disabled until an admin enables it.")
-
-
-def depart(ctx: Change, home: Place, link: DirectoryUser, user: User) -> None:
+    if notes is not None and any(each.active for each in present):
+        notes.add("One directory lists this person as active and another as inactive, so they have no access.")
     ctx.may_lose([user.id])
-    _set_lapse(ctx, user, [link.source_id], ctx.now)
-    if not linking.manages(home, user):
-        end_membership(ctx, home, user)
-    elif user.active:
-        disable(ctx, user)
+    _set_lapse(ctx, user, [each.source_id for each in present if not each.active], ctx.now)
+    for each in (user, *_duplicates(ctx, user)):
+        depart(ctx, home, each)
 
 
-def disable(ctx: Change, user: User) -> None:
-    lifecycle.disable(ctx, user)
-    epoch = ctx.uow.first(select(User.credential_epoch).where(User.id == user.id))
-    ctx.uow.delete(DirectoryDisabling, DirectoryDisabling.user_id == user.id)
-    ctx.uow.add(DirectoryDisabling(user_id=user.id, credential_epoch=epoch))
+def depart(ctx: Change, home: Place, user: User) -> None:
+    """The manager's word disables the account, a home's suspends the membership, and any other's ends it."""
+    controls = managers.is_controlled_by(ctx, user, home)
+    if not controls and user.home_id != home.id and accounts.is_member(ctx.uow, home.id, user.id):
+        with keeping_listings(ctx, user):
+            lifecycle.leave(ctx, user, home)
+    account_status.suspend(ctx, user, home, DIRECTORY, disables=controls)
 
 
-def end_membership(ctx: Change, home: Place, user: User) -> None:
-    """Directories go on listing them in their groups, since they won't send those again on a return."""
-    if accounts.is_member(ctx.uow, home.id, user.id):
-        listed = ctx.uow.all(
-            select(GroupMember.group_id).where(GroupMember.user_id == user.id, _in_group(Group.source == DIRECTORY))
-        )
-        lifecycle.leave(ctx, user, home)
-        ctx.uow.add_missing(GroupMember, [{"group_id": id, "user_id": user.id, "expires_at": ctx.now} for id in listed])
-
-
-def other_links(ctx: Context, link: DirectoryUser) -> list[tuple[DirectoryUser, str]]:
-    """The same account in other directories, each with that directory's home."""
-    statement = select(DirectoryUser, Directory.home_id).where(
-        DirectoryUser.user_id == link.user_id,
-        DirectoryUser.source_id != link.source_id,
-        Directory.id == DirectoryUser.source_id,
-    )
-    return [(other, home_id) for other, home_id in ctx.uow.execute(statement)]
+@contextmanager
+def keeping_listings(ctx: Change, user: User) -> Iterator[None]:
+    """Directories go on listing a leaver in their groups, since they won't send those again on a return."""
+    listed = select(GroupMember.group_id).where(GroupMember.user_id == user.id, _in_group(Group.source == DIRECTORY))
+    rows = [{"group_id": id, "user_id": user.id, "expires_at": ctx.now} for id in ctx.uow.all(listed)]
+    yield
+    ctx.uow.add_missing(GroupMember, rows)
 
 
 def listings(user: User, directory_ids: Iterable[str]) -> ColumnElement[bool]:
     """A condition for the user's rows in these directories' groups."""
     return (GroupMember.user_id == user.id) & _in_group(among(Group.source_id, directory_ids))
+
+
+def _arrive(ctx: Change, home: Place, user: User, present: list[DirectoryUser]) -> None:
+    ctx.may_gain([user.id])
+    _set_lapse(ctx, user, [each.source_id for each in present], None)
+    if home.is_organization and not accounts.is_member(ctx.uow, home.id, user.id):
+        for record in present:
+            record.brought_in = True
+        lifecycle.join(ctx, user, home)
+    for each in (user, *_duplicates(ctx, user)):
+        account_status.lift(ctx, each, Suspension.scope_id == home.id, Suspension.source == DIRECTORY)
+
+
+def _duplicates(ctx: Context, user: User) -> list[User]:
+    """Those that have since got a record of their own go by that."""
+    listed = select(Duplicate.user_id).where(Duplicate.original_id == user.id)
+    return ctx.uow.find_all(
+        User,
+        User.id.in_(listed),
+        User.id.not_in(select(DirectoryUser.user_id).where(DirectoryUser.user_id.in_(listed))),
+    )
 
 
 def _in_group(condition: ColumnElement[bool]) -> ColumnElement[bool]:
@@ -87,8 +89,3 @@ def _in_group(condition: ColumnElement[bool]) -> ColumnElement[bool]:
 
 def _set_lapse(ctx: Change, user: User, directory_ids: list[str], moment: datetime | None) -> None:
     ctx.uow.update(GroupMember, listings(user, directory_ids), expires_at=moment)
-
-
-def _was_disabled_by_directory(ctx: Context, user: User) -> bool:
-    mark = ctx.uow.find(DirectoryDisabling, DirectoryDisabling.user_id == user.id)
-    return mark is not None and mark.credential_epoch == user.credential_epoch

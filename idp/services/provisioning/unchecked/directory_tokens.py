@@ -9,7 +9,7 @@ from idp.core.errors import missing
 from idp.events.types import Event
 from idp.federation.models import Directory, DirectoryToken
 from idp.services.kernel.context import Change, Context
-from idp.services.rules import guards
+from idp.services.rules import guards, machines
 
 
 def live(ctx: Context, directory: Directory) -> Select[DirectoryToken]:
@@ -21,7 +21,11 @@ def add(ctx: Change, directory: Directory, *, trusted: bool) -> tuple[DirectoryT
     secret = secrets.new_secret(secrets.SecretKind.DIRECTORY_TOKEN)
     token = ctx.uow.add(
         DirectoryToken(
-            directory_id=directory.id, digest=secrets.digest(secret), hint=secrets.hint(secret), trusted=trusted
+            directory_id=directory.id,
+            digest=secrets.digest(secret),
+            hint=secrets.hint(secret),
+            trusted=trusted,
+            **machines.as_maker(ctx),
         )
     )
     ctx.record(Event.DIRECTORY_TOKEN_CREATED, directory.party, at=directory.home_id, after={"tokenId": token.id})

@@ -16,6 +16,7 @@ from idp.identities.places import Place
 from idp.services.kernel.context import Change
 from idp.services.rules import assignment_views
 from idp.services.rules.assignment_views import AssignmentView
+from idp.services.rules.unchecked import admin_notices
 from idp.storage.expressions import among
 
 _EVENTS = {
@@ -48,6 +49,7 @@ def add(
     )
     after = _details(AssignmentView(assignment, principal, role, place))
     ctx.record(_EVENTS[principal.kind], principal, at=place.owner.id, after=after)
+    admin_notices.if_appointed(ctx, role.id, place, principal.id, principal.label)
     return assignment
 
 
@@ -58,6 +60,7 @@ def swap(ctx: Change, assignment: Assignment, role: Role) -> None:
     before, assignment.role_id = _details(old), role.id
     after = _details(replace(old, role=role))
     ctx.record(_EVENTS[old.principal.kind], old.principal, at=old.scope.owner.id, before=before, after=after)
+    admin_notices.if_appointed(ctx, role.id, old.scope, old.principal.id, old.principal.label)
 
 
 def ensure(ctx: Change, principal: Principal, role: Role, place: Place, expires_at: datetime | None = None) -> None:

@@ -30,6 +30,7 @@ def end_group_memberships(ctx: Change, *conditions: Condition) -> None:
     for row in rows:
         before = {"userId": row.user_id, "user": users[row.user_id].label}
         ctx.record(Event.GROUP_MEMBER_REMOVED, groups[row.group_id], before=before)
+    ctx.outdated.update(users)
     listings.remove(ctx.uow, *conditions)
 
 

@@ -65,6 +65,25 @@ def recount(ctx: Change, connection: Connection) -> None:
     )
     for link, user in ctx.uow.execute(linked).all():
         renew(ctx, connection, link, user)
+    start(ctx, connection)
+
+
+def start(ctx: Context, connection: Connection, user_id: str | None = None) -> None:
+    """Follows `enforced` for the keys of those who have yet to sign in through the connection, or of one such user."""
+    linked = select(ConnectionUser.user_id).where(ConnectionUser.source_id == connection.id)
+    owners = select(User).where(User.id.in_(select(ApiKey.owner_id)), User.id.not_in(linked))
+    if user_id:
+        owners = owners.where(User.id == user_id)
+    if connection.organization_id:
+        owners = owners.where(User.home_id != ctx.tenant.id)
+    end = connection.lapse_after(ctx.now)
+    for user in ctx.uow.all(owners):
+        if sso_routing.is_enforced_on(ctx, connection, user):
+            theirs = ApiKey.owner_id == user.id
+            if connection.enforced and connection.is_live:
+                ctx.uow.update(ApiKey, theirs, ApiKey.lapses_at.is_(None) | (ApiKey.lapses_at > end), lapses_at=end)
+            elif passwords.stored_hash(ctx.uow, user.id) and not sso_routing.closes_password(ctx, user):
+                ctx.uow.update(ApiKey, theirs, ApiKey.confined_to.is_(None), lapses_at=None)
 
 
 def _as_late_as_the_others(ctx: Context, user: User) -> datetime | None:

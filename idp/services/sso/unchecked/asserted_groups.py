@@ -38,8 +38,7 @@ def replace(ctx: Change, connection: Connection, user: User, identity: Identity)
 
 
 def _wanted(identity: Identity) -> dict[str, str]:
-    values = [] if identity.groups_withheld else identity.groups
-    wanted = {fold(value): value for value in values if len(value) <= _LONGEST_VALUE}
+    wanted = {fold(value): value for value in identity.groups if len(value) <= _LONGEST_VALUE}
     if len(wanted) > limits.PAGE:
         raise Rejected("too_many_groups", "Send only the groups that matter here.", limits.PAGE, len(wanted))
     return wanted

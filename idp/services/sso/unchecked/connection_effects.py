@@ -7,12 +7,10 @@ from sqlalchemy import select
 
 from idp.authn.models import ApiKey, PendingSignIn, SignIn
 from idp.federation.sso import MFA_IF_ASSERTED, MFA_LOCAL, MFA_TRUSTED, OIDC, Connection, ConnectionUser, SsoStep
-from idp.identities.models import Group, User
+from idp.identities.models import Group
 from idp.services.kernel.context import Change
 from idp.services.people.unchecked import group_writes
-from idp.services.rules import sso_routing
-from idp.services.rules.unchecked import sign_in_endings, sso_lapses
-from idp.storage.expressions import among
+from idp.services.rules.unchecked import sign_in_endings, sso_enforcement, sso_lapses
 
 _BY_STRICTNESS = (MFA_TRUSTED, MFA_IF_ASSERTED, MFA_LOCAL)
 
@@ -39,7 +37,7 @@ class Terms:
 def follow(ctx: Change, connection: Connection, before: Terms | None) -> None:
     after = Terms.of(connection)
     if after.closes_passwords and not (before and before.closes_passwords):
-        end_password_sign_ins(ctx, connection)
+        sso_enforcement.apply(ctx, connection)
     if before is None:
         return
     lost_trust = before.trusted and not after.trusted and connection.organization_id is not None
@@ -54,30 +52,10 @@ def follow(ctx: Change, connection: Connection, before: Terms | None) -> None:
         _end_sign_ins(ctx, connection, "connection_changed")
 
 
-def follow_domains(ctx: Change, home_id: str) -> None:
-    """After a change to the verified domains there, which say whom an enforced connection binds."""
-    # Locked, so that a password sign-in which is under way either sees the change or is ended by it.
-    for connection in ctx.uow.all(select(Connection).where(Connection.home_id == home_id).with_for_update()):
-        if Terms.of(connection).closes_passwords:
-            end_password_sign_ins(ctx, connection)
-
-
 def wind_up(ctx: Change, connection: Connection) -> None:
     _end_sign_ins(ctx, connection, "connection_deleted")
     for group in ctx.uow.find_all(Group, Group.source_id == connection.id):
         group_writes.erase(ctx, group)
-
-
-def end_password_sign_ins(ctx: Change, connection: Connection, user_id: str | None = None) -> None:
-    """Of everyone on whom the connection is enforced, or of one such user."""
-    candidates = select(User).where(User.id == user_id) if user_id else select(User)
-    if connection.organization_id:
-        candidates = candidates.where(User.home_id == connection.home_id)
-    own_ways = [select(model.user_id).where(model.connection_id.is_(None)) for model in (SignIn, PendingSignIn)]
-    signed_in = ctx.uow.all(candidates.where(User.id.in_(own_ways[0]) | User.id.in_(own_ways[1])))
-    ids = [user.id for user in signed_in if sso_routing.is_enforced_on(ctx, connection, user)]
-    ctx.uow.delete(PendingSignIn, among(PendingSignIn.user_id, ids), PendingSignIn.connection_id.is_(None))
-    sign_in_endings.end(ctx, among(SignIn.user_id, ids) & SignIn.connection_id.is_(None), "sso_enforced")
 
 
 def _is_pairwise(connection: Connection) -> bool:

@@ -1,38 +1,50 @@
-"""Finds or makes the account behind a provider's word. `linking` has the rules on whose account it is."""
+"""Brings the account behind a provider's word up to date. `subject_matching` says which account that is."""
 
-from sqlalchemy import select
-
-from idp.core.text import fold
+from idp.core.text import address_key
 from idp.events.types import Event
-from idp.federation.models import Directory, DirectoryUser
+from idp.federation import records
 from idp.federation.sso import Connection, ConnectionUser
 from idp.federation.sso_messages import Identity, Rejected
 from idp.identities import accounts
 from idp.identities.models import User
 from idp.services.kernel.context import Change, Context
 from idp.services.kernel.edits import edit
-from idp.services.people.unchecked import lifecycle, linking
+from idp.services.login.unchecked import confirming
+from idp.services.people.unchecked import account_status, addresses, lifecycle, linking, sso_links
 from idp.services.rules.unchecked import sso_lapses
-from idp.services.sso.unchecked import asserted_groups, connection_effects
+from idp.services.sso.unchecked import asserted_groups, subject_matching
 
 Linked = tuple[ConnectionUser, User]
-
-_ASK_ADMIN = "You don't have access here. Ask your admin, and give them the reference below."
 
 
 def as_it_stands(ctx: Context, connection: Connection, identity: Identity) -> Linked | None:
     """None if this sign-in would change someone's access, which takes `bring_up_to_date`."""
-    found = _linked(ctx, connection, identity)
-    if found is None or _address_moved(ctx, connection, found[1], identity):
+    found = subject_matching.match(ctx, connection, identity)
+    link, user = found.link, found.user
+    if link is None or user is None or link.user_id != user.id:
         return None
-    return found if asserted_groups.are_current(ctx, connection, found[1], identity) else None
+    _check_is_in(ctx, connection, user)
+    if _address_moved(ctx, connection, user, identity) or confirming.is_due_by_sso(ctx, connection, user):
+        return None
+    link.is_name = found.is_name
+    return (link, user) if asserted_groups.are_current(ctx, connection, user, identity) else None
 
 
 def bring_up_to_date(ctx: Change, connection: Connection, identity: Identity) -> Linked:
-    link, user = _linked(ctx, connection, identity) or _link(ctx, connection, identity)
+    found, home = subject_matching.match(ctx, connection, identity), ctx.place(connection.home_id)
+    link, user = found.link, found.user or _create(ctx, connection, identity)
+    if link is None or link.user_id != user.id:
+        earlier = link and ctx.uow.get(User, link.user_id, "user")
+        _let_in(ctx, connection, user)
+        link = sso_links.point(ctx, connection, identity.subject, user, is_name=found.is_name)
+        if earlier and found.user:
+            sso_links.absorb(ctx, home, earlier, user)
+    _check_is_in(ctx, connection, user)
     if _address_moved(ctx, connection, user, identity):
-        linking.change_address(ctx, ctx.place(connection.home_id), user, identity.email)
+        linking.change_address(ctx, home, user, identity.email)
     asserted_groups.replace(ctx, connection, user, identity)
+    if confirming.is_due_by_sso(ctx, connection, user):
+        confirming.by_sso(ctx, connection, user)
     return link, user
 
 
@@ -47,79 +59,54 @@ def no_address() -> Rejected:
     return Rejected("no_address", "A first sign-in needs an address. Send one, or set attributeMapping.email.")
 
 
-def _linked(ctx: Context, connection: Connection, identity: Identity) -> Linked | None:
-    link = ctx.uow.find(
-        ConnectionUser, ConnectionUser.source_id == connection.id, ConnectionUser.subject == identity.subject
-    )
-    if link is None:
-        return None
-    user = ctx.uow.get(User, link.user_id, "user")
-    _check_active(user)
-    if connection.organization_id and not accounts.is_member(ctx.uow, connection.home_id, user.id):
-        raise _removed()
-    return link, user
-
-
-def _link(ctx: Change, connection: Connection, identity: Identity) -> Linked:
-    home = ctx.place(connection.home_id)
+def _create(ctx: Change, connection: Connection, identity: Identity) -> User:
     if identity.email is None:
         raise no_address()
-
-    def is_linked(user: User) -> bool:
-        theirs = (ConnectionUser.source_id == connection.id, ConnectionUser.user_id == user.id)
-        return ctx.uow.exists(ConnectionUser, *theirs)
-
-    names = {"given_name": identity.given_name, "family_name": identity.family_name}
-    address, name = identity.email, identity.name or ""
-    if identity.email_self_asserted:
-        user, is_new = linking.create_self_asserted(ctx, home, address, name, **names), True
-    else:
-        user, is_new = linking.find_or_create(ctx, home, address, name, is_linked=is_linked, **names)
-    if is_new and not connection.jit:  # the refusal rolls the new account back
+    if not connection.jit:
         explanation = "The connection has jit off, and may link to no account with this address."
         if identity.email_self_asserted:
             explanation = (
                 "The connection has jit off, and an address that the provider hasn't verified links to nobody."
             )
-        raise Rejected("no_account", explanation, received=identity.email, advice=_ASK_ADMIN)
-    _check_active(user)
-    if home.is_organization and not accounts.is_member(ctx.uow, home.id, user.id):
-        if _was_deactivated(ctx, connection, user):
-            raise _removed()
-        lifecycle.join(ctx, user, home)
-    link = ConnectionUser(source_id=connection.id, subject=identity.subject, user_id=user.id, signed_in_at=ctx.now)
-    ctx.uow.add(link)
-    after = {"connectionId": connection.id, "subject": identity.subject}
-    ctx.record(Event.CONNECTION_USER_LINKED, user, at=home.id, after=after)
-    if connection.enforced:
-        connection_effects.end_password_sign_ins(ctx, connection, user.id)
-    return link, user
+        raise Rejected("no_account", explanation, received=identity.email, advice=subject_matching.ASK_ADMIN)
+    home, names = (
+        ctx.place(connection.home_id),
+        {"given_name": identity.given_name, "family_name": identity.family_name},
+    )
+    if not identity.email_self_asserted:
+        return linking.create(ctx, home, identity.email, identity.name or "", **names)
+    user = lifecycle.create_user(ctx, home, identity.email, identity.name or "", vouched=False, **names)
+    addresses.mark_self_asserted(ctx, user)
+    return user
 
 
-def _check_active(user: User) -> None:
-    if not user.active:
-        raise Rejected("disabled", "The account is disabled, and signing in doesn't enable it.", advice=_ASK_ADMIN)
+def _let_in(ctx: Change, connection: Connection, user: User) -> None:
+    """A first sign-in makes someone a member, unless the organization has shut them out or its directory decides."""
+    home = ctx.place(connection.home_id)
+    if home.is_organization and not accounts.is_suspended(ctx.uow, home.id, user.id):
+        if not (sso_links.of_user(ctx, connection.id, user.id) or records.of_user(ctx.uow, home.id, user.id)):
+            lifecycle.join(ctx, user, home)
+            account_status.settle(ctx, user)
+    _check_is_in(ctx, connection, user)
 
 
-def _was_deactivated(ctx: Context, connection: Connection, user: User) -> bool:
-    """A directory can't disable a guest's account, and ends their membership instead."""
-    beside = DirectoryUser.source_id.in_(select(Directory.id).where(Directory.home_id == connection.home_id))
-    return ctx.uow.exists(DirectoryUser, DirectoryUser.user_id == user.id, ~DirectoryUser.active, beside)
-
-
-def _removed() -> Rejected:
-    explanation = "The person was removed from the organization, and signing in doesn't bring them back."
-    return Rejected("not_a_member", explanation, advice=_ASK_ADMIN)
+def _check_is_in(ctx: Context, connection: Connection, user: User) -> None:
+    home_id = connection.organization_id
+    is_out = home_id and (
+        not accounts.is_member(ctx.uow, home_id, user.id) or accounts.is_suspended(ctx.uow, home_id, user.id)
+    )
+    if is_out or not user.active:
+        raise subject_matching.removed(user)
 
 
 def _address_moved(ctx: Context, connection: Connection, user: User, identity: Identity) -> bool:
     if identity.email is None or identity.email_self_asserted:
         return False
-    differs = fold(identity.email) != user.email_key or linking.is_self_asserted(ctx, user)
+    differs = address_key(identity.email) != user.email_key or addresses.is_self_asserted(ctx, user)
     return differs and _keeps_profile(ctx, connection, user)
 
 
 def _keeps_profile(ctx: Context, connection: Connection, user: User) -> bool:
     """Where there is a directory, it has the last word."""
     home = ctx.place(connection.home_id)
-    return linking.may_take_over(ctx, home, user) and not sso_lapses.has_directory(ctx, user)
+    return not sso_lapses.has_directory(ctx, user) and linking.may_change_address(ctx, home, user)

@@ -1,0 +1,75 @@
+"""Whether an account is enabled, and where it is shut out: "Leaving and coming back" in docs/account-ownership.md.
+
+Each admin's and each directory's word is kept as a `Suspension` of its own, and the account's state follows from
+those that stand. So nobody's word undoes another's, and a customer's reaches no further than its own organization.
+"""
+
+from sqlalchemy import select
+
+from idp.authn.models import SignIn
+from idp.events.types import Event
+from idp.federation.sso import Connection
+from idp.identities import accounts
+from idp.identities.models import Suspension, User
+from idp.identities.places import Place
+from idp.services.kernel.context import Change, Context
+from idp.services.people.unchecked import addresses, invitation_writes, lifecycle
+from idp.services.rules import managers
+from idp.services.rules.unchecked import sign_in_endings
+from idp.storage.unit_of_work import Condition
+
+
+def suspend(ctx: Change, user: User, scope: Place, source: str, *, disables: bool) -> None:
+    """`disables` if whoever says so controls the whole account. Otherwise only the membership is suspended."""
+    ctx.may_lose([user.id])
+    key = (Suspension.user_id == user.id, Suspension.scope_id == scope.id, Suspension.source == source)
+    if earlier := ctx.uow.find(Suspension, *key):
+        earlier.disables |= disables
+    else:
+        ctx.uow.add(Suspension(user_id=user.id, scope_id=scope.id, source=source, disables=disables))
+        invitation_writes.withdraw_for(ctx, user.email, scope)
+        if not disables:
+            _shut_out(ctx, user, scope)
+    settle(ctx, user)
+
+
+def lift(ctx: Change, user: User, *conditions: Condition) -> None:
+    """Ends those of the user's suspensions that meet the conditions."""
+    for row in ctx.uow.find_all(Suspension, Suspension.user_id == user.id, *conditions):
+        ctx.may_gain([user.id])
+        ctx.uow.remove(row)
+        if not row.disables and accounts.is_member(ctx.uow, row.scope_id, user.id):
+            ctx.record(Event.ORGANIZATION_MEMBER_RESTORED, user, at=row.scope_id)
+    settle(ctx, user)
+
+
+def admit(ctx: Change, user: User, organization: Place) -> None:
+    """On an admin's word, which overrules what kept them out of this one organization."""
+    lifecycle.join(ctx, user, organization)
+    lift(ctx, user, Suspension.scope_id == organization.id, ~Suspension.disables)
+
+
+def disabling(ctx: Context, user: User) -> list[Suspension]:
+    """An organization's word stops binding the whole account once another organization has become its manager."""
+    found = [each for each in accounts.suspensions(ctx.uow, user.id) if each.disables]
+    manager = managers.of(ctx, user) if found else None
+    return [each for each in found if manager is None or any(each.scope_id == at.id for at in manager.lineage)]
+
+
+def settle(ctx: Change, user: User) -> None:
+    is_disabled = bool(disabling(ctx, user))
+    if is_disabled and user.active:
+        lifecycle.disable(ctx, user)
+        if user.email and user.email_verified:
+            addresses.hand_on(ctx, user.email)
+    elif not is_disabled and not user.active:
+        lifecycle.enable(ctx, user)
+
+
+def _shut_out(ctx: Change, user: User, organization: Place) -> None:
+    ctx.outdated.add(user.id)
+    its_connections = select(Connection.id).where(Connection.home_id == organization.id)
+    sign_in_endings.end(ctx, (SignIn.user_id == user.id) & SignIn.connection_id.in_(its_connections), "suspended")
+    lifecycle.mark_secrets(ctx, user.id, maker_left=True, within=lifecycle.scopes_left(ctx, user, organization))
+    if accounts.is_member(ctx.uow, organization.id, user.id):
+        ctx.record(Event.ORGANIZATION_MEMBER_SUSPENDED, user, at=organization.id)

@@ -1,0 +1,89 @@
+"""Which organization manages an account: "Who manages an account" in docs/account-ownership.md.
+
+Only the manager may set the account's password or address, reset its second factor, disable or delete it, or close
+its password by enforcing single sign-on. Every other organization controls its own membership, and no more.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from enum import StrEnum
+from typing import NamedTuple
+
+from sqlalchemy import select
+
+from idp.core.text import domain_of
+from idp.identities import accounts, mail_domains
+from idp.identities.models import Domain, Membership, Principal, User
+from idp.identities.places import Place
+from idp.services.kernel.context import Context
+from idp.storage.expressions import among
+
+
+class Why(StrEnum):
+    TENANTS_OWN = "tenants_own"
+    VERIFIED_DOMAIN = "verified_domain"
+    UNVERIFIED_ADDRESS = "unverified_address"
+    ONLY_HOME = "only_home"
+    SHARED = "shared"
+
+
+class Management(NamedTuple):
+    #: None if only the person and the tenant's admins control the account.
+    manager: Place | None
+    why: Why
+
+
+def of(ctx: Context, user: User) -> Place | None:
+    return of_each(ctx, [user])[user.id].manager
+
+
+def controlling(ctx: Context, principal: Principal) -> Place:
+    """Where it takes a permission to change the principal."""
+    if isinstance(principal, User):
+        return of(ctx, principal) or ctx.place(None)
+    return ctx.place(principal.home_id)
+
+
+def is_controlled_by(ctx: Context, user: User, home: Place) -> bool:
+    """By a directory or a connection that has this home."""
+    if home.parent is None:
+        return True
+    manager = of(ctx, user)
+    return manager is not None and manager.id == home.id
+
+
+def of_each(ctx: Context, users: Sequence[User]) -> dict[str, Management]:
+    """In a fixed number of queries."""
+    found = {user.id: Management(None, Why.TENANTS_OWN) for user in users}
+    if not (others := {user.id: user for user in users if not user.is_tenants_own}):
+        return found
+    joined = defaultdict[str, set[str]](set)
+    for row in ctx.uow.find_all(Membership, among(Membership.user_id, others)):
+        joined[row.user_id].add(row.organization_id)
+    facts = ctx.facts(others, set[str]().union(*joined.values()))
+    domains = mail_domains.verified(ctx.uow, filter(None, (user.email for user in others.values())))
+    unverified = [user.id for user in others.values() if not user.email_verified]
+    typed = ctx.uow.all(select(User.id).where(among(User.id, unverified), accounts.SELF_ASSERTED)) if unverified else []
+    for user in others.values():
+        memberships = [facts.places[id] for id in joined[user.id] if id in facts.places]
+        holdings = facts.subjects[user.id].holdings if user.id in facts.subjects else ()
+        belongs_to = [*memberships, *(each.scope for each in holdings if each.scope.owner.is_organization)]
+        domain = None if user.id in typed else domains.get(domain_of(user.email or ""))
+        found[user.id] = _first_that_applies(user, domain, memberships, belongs_to)
+    return found
+
+
+def _first_that_applies(
+    user: User, domain: Domain | None, memberships: list[Place], belongs_to: list[Place]
+) -> Management:
+    home = next((each for each in memberships if each.id == user.home_id), None)
+    if domain:
+        sharing = [each for each in home.lineage if mail_domains.is_shared_with(domain, each)] if home else []
+        owning = [each for each in memberships if each.id == domain.organization_id]
+        if verifiers := sharing[::-1] or owning:
+            return Management(verifiers[0], Why.VERIFIED_DOMAIN)
+    if home and not user.email_verified:
+        return Management(home, Why.UNVERIFIED_ADDRESS)
+    if home and domain is None and all(map(home.contains, belongs_to)):
+        return Management(home, Why.ONLY_HOME)
+    return Management(None, Why.SHARED)

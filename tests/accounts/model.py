@@ -1,0 +1,143 @@
+"""What the service can't know: who the real people are, and which mailboxes and secrets each of them has.
+
+Nothing here comes from the service's code. The promises are those of docs/account-ownership.md.
+"""
+
+from dataclasses import dataclass, field
+
+#: Each organization, and those in its subtree.
+SUBTREES = {"acme": {"acme", "child"}, "child": {"child"}, "globex": {"globex"}}
+
+
+class BrokenPromise(AssertionError):
+    pass
+
+
+@dataclass(eq=False)
+class Human:
+    name: str
+    employer: str
+    address: str
+    #: What their employer's provider knows them by, however they are renamed.
+    stable_id: str
+    employed: bool = True
+    in_admins: bool = False
+    former_addresses: set = field(default_factory=set)
+    #: Triples of an address, a password and the organization to name.
+    passwords: list = field(default_factory=list)
+    totp_secrets: list = field(default_factory=list)
+    sessions: list = field(default_factory=list)
+    keys: list = field(default_factory=list)
+
+    @property
+    def spare_mailbox(self):
+        return f"{self.name}@elsewhere.example.net"
+
+    def __repr__(self):
+        return self.name
+
+
+@dataclass
+class Record:
+    """What a directory has last said about someone."""
+
+    id: str
+    user_name: str
+    address: str
+    active: bool
+
+
+@dataclass(frozen=True)
+class Entry:
+    """Someone got into an account, in an organization or (None) at the tenant."""
+
+    human: Human
+    way: str
+    account: str
+    organization: str | None
+    permissions: frozenset
+    #: The organization whose provider said that they are someone else.
+    lying_provider: str | None = None
+
+
+class Truth:
+    def __init__(self):
+        self.humans, self.records = {}, {}
+        #: The person whom each account is meant for.
+        self.owners = {}
+        #: The one account that each person's own provider should lead to.
+        self.accounts = {}
+        #: Pairs of a person and an organization whose directory has said that they left.
+        self.departed = set()
+        #: People whose accounts an admin of their own organization, or of the tenant, has shut.
+        self.shut_out = set()
+        #: Pairs of people whom nothing the service was told can tell apart, and those who have then been mixed up.
+        self._confusable, self.mixed_up = set(), set()
+
+    def everyone(self):
+        return {*self.humans.values(), *self.owners.values(), *(human for _, human in self.records)}
+
+    def is_in_step(self, human):
+        record = self.records.get((human.employer, human))
+        return record is not None and (record.address, record.active) == (human.address, human.employed)
+
+    # The two cases in which a promise can't be kept
+
+    def note_what_cannot_be_known(self):
+        """A name has passed to someone else, and a directory that lists, or should list, either of them is late.
+
+        The other case is a second mailbox. No step gives access to an address that is secretly an admin's own.
+        """
+        for new in self.everyone():
+            for old in self.everyone() - {new}:
+                had_it = new.address in old.former_addresses | {old.address}
+                if new.employed and had_it and not self._has_been_told(old, new):
+                    self._confusable.add(frozenset((old, new)))
+
+    def _has_been_told(self, old, new):
+        unlisted = any(owner is old and account != self.accounts.get(old) for account, owner in self.owners.items())
+        return self.is_in_step(old) and self.is_in_step(new) and not unlisted
+
+    def _excuses(self, human, owner):
+        if frozenset((human, owner)) in self._confusable or {human, owner} & self.mixed_up:
+            self.mixed_up |= {human, owner}
+        return human in self.mixed_up
+
+    # The promises
+
+    def check_right_account(self, human, account, how):
+        owner = self.owners.setdefault(account, human)
+        if owner is not human and not self._excuses(human, owner):
+            raise BrokenPromise(f"1: {how} took {human} to the account of {owner}")
+
+    def check_one_account(self, human, account):
+        """For a sign-in through their own provider."""
+        self.check_right_account(human, account, "single sign-on")
+        known = self.accounts.get(human, account)
+        if known != account and self.is_in_step(human) and human not in self.mixed_up:
+            raise BrokenPromise(f"1: single sign-on gave {human} a second account")
+
+    def check_entry(self, entry, holds):
+        """`holds` gives a person's own permissions in an organization, or None if they have no business there."""
+        human, owner = entry.human, self.owners.setdefault(entry.account, entry.human)
+        if {human, owner} & self.mixed_up:
+            return
+        if entry.lying_provider:
+            if entry.organization in SUBTREES[entry.lying_provider]:
+                return
+        elif (human, entry.organization) in self.departed:
+            raise BrokenPromise(f"2: {human} has left {entry.organization}, and got in by {entry.way}")
+        if owner is human:
+            return
+        own = holds(human, entry.organization)
+        if (own is None or not ("admin" in own or entry.permissions <= own)) and not self._excuses(human, owner):
+            promise = 3 if owner.employer in SUBTREES[human.employer] else 4
+            place = entry.organization or "the tenant"
+            raise BrokenPromise(f"{promise}: {human} got more than they hold in {place}, by {entry.way}, as {owner}")
+
+    def check_refusal(self, human, cause):
+        """For a sign-in through their own provider. An admin must be able to fix it, and nobody else have caused it."""
+        if not (human.employed and self.is_in_step(human)) or human in self.shut_out | self.mixed_up:
+            return
+        if cause not in ("linked_to_another_subject", "factor_required"):
+            raise BrokenPromise(f"4: {human} works at {human.employer}, and is locked out ({cause})")
