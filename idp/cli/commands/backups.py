@@ -19,9 +19,10 @@ from idp.storage.database import Database, parse_url
 
 _AFTER_RESTORE = """\
 Everyone has been signed out, and links and open invitations no longer work.
+Keys, secrets and accounts that a replaced database had ended stay ended.
 Whatever else was changed after that moment is undone. Before you let people in:
-  - revoke again any API key, client secret or directory token that was revoked since
-  - disable again anyone who has left since, and have each directory sync in full
+  - if the database was lost, revoke again any API key, client secret or directory token that was revoked since
+  - take away again any access that has ended since, and have each directory sync in full
   - reset again any password or second factor that was reset since
   - if signing keys were revoked since, run: rolecall keys rotate --revoke"""
 
