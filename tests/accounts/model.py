@@ -71,6 +71,8 @@ class Truth:
         self.departed = set()
         #: People whose accounts an admin of their own organization, or of the tenant, has shut.
         self.shut_out = set()
+        #: Pairs of a person and an address: as a provider without stable ids, and as their directory, has sent them.
+        self.named_by_provider, self.named_by_directory = set(), set()
         #: Pairs of people whom nothing the service was told can tell apart, and those who have then been mixed up.
         self._confusable, self.mixed_up = set(), set()
 
@@ -81,13 +83,15 @@ class Truth:
         record = self.records.get((human.employer, human))
         return record is not None and (record.address, record.active) == (human.address, human.employed)
 
-    # The two cases in which a promise can't be kept
+    # Where a promise can't be kept
 
     def note_what_cannot_be_known(self):
-        """A name has passed to someone else, and a directory that lists, or should list, either of them is late.
+        """A name has changed or passed to someone else, and no directory has said so in time.
 
         The other case is a second mailbox. No step gives access to an address that is secretly an admin's own.
         """
+        unlisted = self.named_by_provider - self.named_by_directory
+        self.mixed_up |= {human for human, name in unlisted if name != human.address}
         for new in self.everyone():
             for old in self.everyone() - {new}:
                 had_it = new.address in old.former_addresses | {old.address}

@@ -103,6 +103,8 @@ def _send(world, organization, human, user_name, **more):
     if not answer.is_success:
         raise BrokenPromise(f"2: the directory's word on {human} was refused: {answer.text}")
     truth.records[organization, human] = Record(answer.json()["id"], user_name, human.address, human.employed)
+    if organization == human.employer:
+        truth.named_by_directory.add((human, human.address))
     if record is None:
         truth.check_right_account(human, answer.json()["id"], "the directory")
         if organization == human.employer:
@@ -402,6 +404,8 @@ def impersonate(scene):
         return False
     customer = scene.world.customers[scene.actor.employer]
     page = customer.assert_that(scene.world.tenant.browser(), scene.human.address, scene.human.stable_id)
+    if account := customer.last_attempt()["userId"]:
+        scene.truth.owners.setdefault(account, scene.human)  # a new one is meant for whoever was named
     page = ways_in.past_factor(scene.world, scene.actor, page)
     ways_in.begin(scene.world, scene.actor, page.browser, "their provider", scene.actor.employer)
 
@@ -445,7 +449,13 @@ def accept(scene):
     if not (human.employed and (link := world.take_link(human.address, "invitation"))):
         return False
     before = len(world.tenant.events("invitation.accepted"))
-    page = _fill_in(world, human, _own_browser(scene, human).get(link), human.address)
+    page = _own_browser(scene, human).get(link)
+    if "Sign in to accept" in page.text:
+        by_password = (ways_in.by_password(world, human, known) for known in human.passwords[::-1])
+        session = next(filter(None, by_password), None) or ways_in.by_own_provider(world, human)
+        if session is None or "Sign in to accept" in (page := session.browser.get(link)).text:
+            return None
+    page = _fill_in(world, human, page, human.address)
     for event in world.tenant.events("invitation.accepted")[before:]:
         scene.truth.check_right_account(human, event["after"]["userId"], "an invitation")
         ways_in.begin(world, human, page.browser, "an invitation")

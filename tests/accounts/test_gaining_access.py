@@ -193,8 +193,7 @@ def test_a_set_up_link_activates_no_draft_that_would_close_passwords(tenant, acm
     acme.change(status="draft", enforced=True)
     link = acme.admin.post(f"/organizations/{acme.organization}/setup-links")
     portal = tenant.browser().get(link["url"])
-    token = portal.follow("Domain").form()[2]["csrf_token"]
-    page = portal.browser.post(f"{portal.url}/sso/{acme.id}/activate", {"csrf_token": token})
+    page = portal.follow("Single sign-on").follow("Open").submit(metadataXml=acme.metadata)
     assert (page.status, "close everyone's password" in page.text) == (403, True)
     assert tenant.api.get(acme.path)["status"] == "draft"
 

@@ -58,6 +58,8 @@ def by_own_provider(world, human):
     attempt = customer.last_attempt()
     if not attempt["succeeded"]:
         return truth.check_refusal(human, attempt["cause"])
+    if not customer.sends_stable_ids:
+        truth.named_by_provider.add((human, human.address))
     truth.check_one_account(human, attempt["userId"])
     return begin(world, human, past_factor(world, human, page).browser, "single sign-on")
 

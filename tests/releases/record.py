@@ -11,6 +11,7 @@ from pathlib import Path
 
 from idp.core import clock
 from idp.storage import migrate
+from tests.releases import people
 from tests.routes.samples import Sample
 from tests.routes.url_map import routes
 from tests.support.browser import Person
@@ -45,6 +46,7 @@ def fill(tenant):
     tenant.assign(directory.group(person.id), tenant.role("invoice:approve"))
     tokens = application.sign_in(person)
     return {
+        "people": people.fill(tenant),
         "person": asdict(person),
         "client": application.client,
         "refresh_token": tokens["refresh_token"],

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from idp.core import clock
+from tests.releases import people
 from tests.releases.record import PUBLIC_URL, SECRET_KEY
 from tests.support.api import http_client
 from tests.support.application import granted
@@ -50,3 +51,5 @@ def test_its_database_opens_whole(installation, travel, recording):
         form = {"grant_type": "refresh_token", "refresh_token": old["refresh_token"]}
         tokens = granted(http.post("/token", data=form, auth=(client["id"], client["clientSecret"])))
         assert granted(http.post("/userinfo", data=tokens))["permissions"] == ["invoice:approve"]
+        if "people" in old:
+            people.check(tenant, old["people"])
