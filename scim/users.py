@@ -90,8 +90,8 @@ def _update(exchange: Exchange, id: str, wanted: list[Change], *, is_whole: bool
             document.setdefault("active", link.active)
         person = persons.describe(document, link, password, exchange.notes)
         directory_users.update(ctx, exchange.source, link, person, exchange.notes)
-        if not person.active and any(each.chain[0] is ACTIVE and each.value is False for each in wanted):
-            directory_users.keep_out(ctx, exchange.source, link)
+        if any(each.chain[0] is ACTIVE and each.value is person.active for each in wanted):
+            directory_users.restate(ctx, exchange.source, link)
         return _reply(200, _current(exchange, ctx, link), projection)
 
 

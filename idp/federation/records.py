@@ -45,13 +45,20 @@ def bury(uow: UnitOfWork, home_id: str, record: DirectoryUser) -> None:
     if record.external_key:
         words += [
             f"id {record.external_key}",
-            f"account {record.user_id}",
-            f"account {record.user_id} {record.external_key}",
+            f"account {record.source_id} {record.user_id}",
+            f"account {record.source_id} {record.user_id} {record.external_key}",
         ]
     for link in sso_links(uow, home_id, ConnectionUser.user_id == record.user_id):
         if link.is_stable:
             words += [f"id {link.subject}", f"id {link.subject} {record.external_key} {record.address_key}"]
     uow.add_missing(Tombstone, [{"home_id": home_id, "digest": _digest(home_id, each)} for each in words])
+
+
+def bury_inactive(uow: UnitOfWork, user_id: str) -> None:
+    """Before an account is deleted, which takes its records with it."""
+    theirs = select(DirectoryUser, Directory.home_id).where(DirectoryUser.user_id == user_id, ~DirectoryUser.active)
+    for record, home_id in uow.execute(theirs.where(Directory.id == DirectoryUser.source_id)).all():
+        bury(uow, home_id, record)
 
 
 def is_leavers_name(uow: UnitOfWork, home_id: str, names: Iterable[str]) -> bool:
@@ -64,10 +71,11 @@ def is_leavers_id(uow: UnitOfWork, home_id: str, subject: str, *, unless_now: Di
     return _is_buried(uow, home_id, f"id {subject}") and not (again and _is_buried(uow, home_id, again))
 
 
-def was_someone_elses(uow: UnitOfWork, home_id: str, user_id: str, external_key: str | None) -> bool:
-    """True if the account was a leaver's whom the directory knew by another `externalId`."""
-    was_leavers = external_key is not None and _is_buried(uow, home_id, f"account {user_id}")
-    return was_leavers and not _is_buried(uow, home_id, f"account {user_id} {external_key}")
+def was_someone_elses(uow: UnitOfWork, home_id: str, user_id: str, record: DirectoryUser) -> bool:
+    """True if the account was a leaver's whom the record's directory knew by another `externalId`."""
+    account = f"account {record.source_id} {user_id}"
+    was_leavers = record.external_key is not None and _is_buried(uow, home_id, account)
+    return was_leavers and not _is_buried(uow, home_id, f"{account} {record.external_key}")
 
 
 def _is_buried(uow: UnitOfWork, home_id: str, *words: str) -> bool:

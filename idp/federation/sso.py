@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Any
 
-from sqlalchemy import JSON, Index, UniqueConstraint
+from sqlalchemy import JSON, Index, UniqueConstraint, false
 from sqlalchemy.orm import Mapped, mapped_column
 
 from idp.core.text import is_address
@@ -120,6 +120,8 @@ class ConnectionUser(ExternalIdentity):
     signed_in_at: Mapped[datetime]
     #: Whether the subject was a name, which can pass to someone else, rather than a stable id. None if not known.
     is_name: Mapped[bool | None]
+    #: The directory has renamed the account's record, which had this name.
+    is_former_name: Mapped[bool] = mapped_column(default=False, server_default=false())
 
     @property
     def is_stable(self) -> bool:

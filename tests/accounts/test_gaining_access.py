@@ -7,6 +7,7 @@ from tests.sso.saml.conftest import is_at
 from tests.support.api import Api
 from tests.support.application import answer_in
 from tests.support.browser import PASSWORD, Person, new_address
+from tests.support.directory import Directory
 from tests.support.openid_provider import OpenIdProvider, hosting
 from tests.support.service_provider import ServiceProvider, has_response
 
@@ -159,8 +160,10 @@ def test_swapping_the_keys_of_two_resources_takes_an_admin(tenant, acme):
     assert me.patch(f"/scopes/{staging}", name="Renamed")["key"] == "staging"
 
 
-def test_a_merged_link_needs_the_accounts_own_factor_outside_its_organization(tenant, acme, application):
-    admin = tenant.person("tenant_admin")
+@pytest.mark.parametrize("is_employee", [False, True])
+def test_a_merged_link_needs_the_accounts_own_factor_outside_its_organization(tenant, acme, application, is_employee):
+    admin = tenant.person(**{"email": acme.address(), "organizationId": acme.organization} if is_employee else {})
+    tenant.assign(admin.id, "tenant_admin", tenant.id)
     acme.sso(admin.email)
     merged = tenant.api.post(f"/users/{admin.id}/merge", duplicateId=acme.user_id())
     assert [each["id"] for each in merged["providers"]] == [acme.id]
@@ -176,7 +179,8 @@ def test_a_drafts_secret_goes_to_no_issuer_that_a_lesser_admin_names(tenant, acm
     with hosting() as site:
         provider = OpenIdProvider(site)
         fields = {"type": "oidc", "name": "Draft", "clientId": "ours", "clientSecret": "the admin's secret"}
-        path = f"/connections/{acme.admin.post('/connections', organizationId=acme.organization, status='draft', **fields)['id']}"
+        draft = acme.admin.post("/connections", organizationId=acme.organization, status="draft", **fields)
+        path = f"/connections/{draft['id']}"
         lesser = acme.staff(tenant.role("settings:read", "settings:write"))
         status, _ = lesser.refusal("PATCH", path, issuer=provider.issuer)
         assert (status, tenant.api.get(path)["issuer"]) == (422, None)
@@ -203,6 +207,9 @@ def test_a_narrowed_key_is_not_its_owner(tenant, acme):
     key = Api(tenant.server.url, me.post("/api-keys", name="Narrow", permissions=["content:read"])["secret"])
     assert key.refusal("DELETE", f"/users/{me.id}/sessions")[0] in (403, 404)
     assert me.list(f"/users/{me.id}/sessions")
+    assert key.refusal("GET", f"/users/{me.id}/roles")[0] == 403
+    assert key.list(f"/users/{me.id}/organizations") == []
+    assert key.refusal("POST", "/access-requests", requestedRoleId="tenant_admin", reason="Because")[0] == 403
 
 
 def test_an_organizations_token_sees_and_ends_nothing_elsewhere(tenant, acme, globex, clerk):
@@ -235,3 +242,46 @@ def test_updating_environments_is_not_deleting_them(server):
     assert editor.patch(path, name="Renamed")["name"] == "Renamed"
     assert editor.refusal("DELETE", path)[0] == 403
     tenant.machine(tenant.role("environment:read", "environment:delete")).delete(path)
+
+
+def test_a_keyholder_cannot_confirm_at_an_address_that_they_set_from_inside(tenant, acme, help_desk):
+    colleague = tenant.person(help_desk, email=acme.address(), organizationId=acme.organization)
+    acme.staff(help_desk).patch(f"/users/{colleague.id}", password=THEIR_CHOICE)
+    colleague.password = THEIR_CHOICE
+    inside = api_as(tenant, colleague, tenant.id)
+    inside.patch(f"/users/{colleague.id}", email=new_address())
+    assert "Mail me a link" not in inside.browser.get(f"{tenant.issuer}/account/ownership").text
+    tenant.assign(colleague.id, "tenant_admin")
+    assert tenant.api.get(f"/users/{colleague.id}")["needsConfirmation"]
+
+
+def test_an_account_whose_password_one_set_counts_as_oneself(tenant, acme, clerk):
+    role = tenant.role("user:read", "user:write", "role:read", "role:write")
+    me = acme.staff(role)
+    made = me.post("/users", email=acme.address(), password=PASSWORD, organizationId=acme.organization, role=role)
+    puppet = api_as(tenant, Person(made["email"], made["id"]), tenant.id)
+    assert puppet.refusal("POST", f"/users/{me.id}/roles", roleId=clerk) == (403, "escalation")
+
+
+def test_a_parents_admin_merges_nothing_behind_a_childs_boundary(tenant, acme):
+    child = tenant.organization(parentId=acme.organization, preset="free_tier")
+    hire = Directory.create(tenant.api, organizationId=child).user()
+    for kept, dropped in ((acme.admin.id, hire), (hire, acme.admin.id)):
+        assert acme.admin.refusal("POST", f"/users/{kept}/merge", duplicateId=dropped)[0] == 403
+
+
+def test_a_persons_keys_and_sign_ins_are_their_managers_to_see(tenant, acme, globex):
+    cfo = tenant.person(email=globex.at("cfo"), organizationId=acme.organization)
+    assert globex.push(cfo.email) == cfo.id
+    globex.give(tenant.role("api_key:read", "api_key:write"), cfo.id)
+    acme.push(cfo.email)
+    admins = [tenant.machine("tenant_admin", organizationId=each.organization) for each in (acme, globex)]
+    acme.change(enforced=True)
+    key = api_as(tenant, cfo, globex.organization).post("/api-keys", name="Reports")["id"]
+    assert [key in each.ids("/api-keys") for each in admins] == [False, True]
+    assert [len(each.list("/audit-events", eventType="sign_in.succeeded", targetId=cfo.id)) for each in admins] == [
+        0,
+        1,
+    ]
+    assert admins[0].refusal("DELETE", f"/api-keys/{key}")[0] == 404
+    admins[1].delete(f"/api-keys/{key}")

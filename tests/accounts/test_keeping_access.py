@@ -6,6 +6,7 @@ from tests.sso.saml.conftest import is_at, is_signed_in, new_key
 from tests.sso.saml.test_logout import by_redirect, logout_request
 from tests.support.api import Api
 from tests.support.browser import PASSWORD, Person, new_address
+from tests.support.directory import Directory
 
 
 def test_someone_without_a_password_enrols_again_after_a_reset(server, tenant, acme, globex, application):
@@ -82,16 +83,22 @@ def test_a_restore_keeps_what_was_revoked_since_the_backup(installation, tmp_pat
         admin, other = tenant.person("tenant_admin"), tenant.person("tenant_admin", email=new_address())
         robot = tenant.machine("tenant_admin")
         kept = Api(server.url, tenant.api.post("/api-keys", name="Kept", serviceAccountId=robot.id)["secret"])
+        directory = Directory.create(tenant.api)
+        leaver = directory.user()
         assert run(server, "backup", tmp_path / "file").exit_code == 0
         (revoked,) = (each["id"] for each in tenant.api.list("/api-keys") if each["name"] == "Key")
         tenant.api.delete(f"/api-keys/{revoked}")
         tenant.api.patch(f"/users/{admin.id}", active=False)
+        directory.set_active(leaver, False)
 
         assert run(server, "restore", tmp_path / "file", "--force").exit_code == 0
         assert robot.refusal("GET", "/users")[0] == 401
         assert not is_at(tenant.signed_in(admin), "/account")
         assert is_at(tenant.signed_in(other), "/account")
         assert kept.patch(f"/users/{admin.id}", active=True)["active"]
+        assert not kept.get(f"/users/{leaver}")["active"]
+        directory.set_active(leaver, True)
+        assert kept.get(f"/users/{leaver}")["active"]
 
 
 def test_the_secrets_that_a_leaver_made_for_machines_are_listed(tenant, acme):
@@ -102,3 +109,12 @@ def test_the_secrets_that_a_leaver_made_for_machines_are_listed(tenant, acme):
     assert "Nothing to replace" in page.text
     acme.directory.set_active(acme.push(maker.person.email), False)
     assert "Nightly export" in page.browser.get(page.url).text
+
+
+def test_moving_an_address_into_an_enforced_domain_ends_the_password_sign_in(tenant, acme):
+    person = tenant.person(email=new_address("partner.example.org"), organizationId=acme.organization)
+    acme.change(enforced=True)
+    browser = with_password(tenant, person.email).browser
+    assert is_signed_in(tenant, browser)
+    tenant.api.patch(f"/users/{person.id}", email=acme.address())
+    assert not is_signed_in(tenant, browser)

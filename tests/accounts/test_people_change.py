@@ -8,7 +8,7 @@ from tests.accounts.conftest import Company, with_password
 from tests.sso.saml.conftest import is_at
 from tests.support.application import error_of
 from tests.support.browser import PASSWORD, new_address
-from tests.support.directory import Directory
+from tests.support.directory import Directory, operation
 from tests.support.identity_provider import message_in
 
 BILLING = ["billing:read"]
@@ -228,3 +228,82 @@ def test_a_connection_warns_while_it_gets_no_stable_id(tenant, acme):
     assert any("stable id" in each for each in tenant.api.get(acme.path)["warnings"])
     acme.sso(acme.at("mira"), stableId="00u1")
     assert tenant.api.get(acme.path)["warnings"] == []
+
+
+def test_a_leaver_does_not_return_with_a_new_hire_of_the_same_name(tenant, acme, globex):
+    alex = acme.push(acme.at("alex"), externalId="one")
+    tenant.api.post(f"/organizations/{globex.organization}/members", userId=alex)
+    acme.sso(acme.at("alex"), "first-id")
+    acme.directory.delete_user(alex)
+    namesake = acme.push(acme.at("alex"), externalId="two", active=False)
+    acme.directory.set_active(namesake, True)
+    assert [tenant.api.get(f"/users/{id}")["active"] for id in (alex, namesake)] == [False, True]
+    acme.sso(acme.at("alex"), "first-id")
+    assert acme.refusal() == "disabled"
+
+
+@pytest.mark.parametrize("tidied", ["account", "directory"])
+def test_tidying_up_after_a_leaver_does_not_let_them_in(tenant, acme, tidied):
+    ola = acme.push(acme.at("ola"))
+    acme.sso(acme.at("ola"), "her-id")
+    if tidied == "account":
+        acme.directory.set_active(ola, False)
+        acme.admin.delete(f"/users/{ola}")
+    else:
+        acme.directory.delete_user(ola)
+        acme.admin.delete(f"/directories/{acme.directory.id}")
+    acme.sso(acme.at("ola"), "her-id")
+    assert acme.refusal() == "removed_by_directory"
+
+
+def test_an_admin_can_let_a_leaver_back_in(acme):
+    deactivated, deleted = acme.push(acme.at("ola")), acme.push(acme.at("kai"))
+    acme.directory.set_active(deactivated, False)
+    acme.directory.delete_user(deleted)
+    acme.admin.patch(f"/users/{deactivated}", active=True)
+    made_again = acme.admin.post("/users", email=acme.at("kai"), organizationId=acme.organization)["id"]
+    assert [acme.claims(acme.sso(acme.at(name)))["sub"] for name in ("ola", "kai")] == [deactivated, made_again]
+
+
+def test_a_second_directory_does_not_go_by_a_former_name(tenant, acme):
+    mira = acme.push(acme.at("mira.holm"))
+    acme.sso(acme.at("mira.holm"))
+    acme.rename(mira, acme.at("mira.vance"))
+    newcomer = Directory.create(tenant.api, organizationId=acme.organization).user(acme.at("mira.holm"))
+    assert acme.claims(acme.sso(acme.at("mira.holm")))["sub"] == newcomer != mira
+
+
+def test_a_new_vendor_finds_someone_whom_the_old_one_had_deleted_and_restored(tenant, acme):
+    kai = acme.push(acme.at("kai"), externalId="kai")
+    for active, name in ((False, "0f" * 16 + acme.at("kai")), (True, acme.at("kai"))):
+        acme.directory.patch_user(kai, operation("replace", "active", active), operation("replace", "userName", name))
+    assert Directory.create(tenant.api, organizationId=acme.organization).user(acme.at("kai"), externalId="00u1") == kai
+
+
+def test_a_merged_alias_goes_on_reaching_the_account(acme):
+    robert = acme.push(acme.at("robert"))
+    acme.sso(acme.at("bob"))
+    acme.admin.post(f"/users/{robert}/merge", duplicateId=acme.user_id())
+    assert acme.claims(acme.sso(acme.at("bob")))["sub"] == robert
+
+
+def test_an_account_made_under_a_former_name_ends_with_the_renamed_one(acme):
+    mira = acme.push(acme.at("mira.holm"))
+    acme.sso(acme.at("mira.holm"))
+    acme.rename(mira, acme.at("mira.vance"))
+    page = acme.sso(acme.at("mira.holm"))
+    assert acme.claims(page)["sub"] != mira
+    acme.directory.set_active(mira, False)
+    assert acme.opens_to(page) is None
+
+
+def test_a_former_manager_can_undo_its_own_disabling(tenant, acme, globex):
+    domain = f"{secrets.token_hex(4)}.example.org"
+    lee = tenant.person(email=f"lee@{domain}", organizationId=acme.organization)
+    acme.admin.patch(f"/users/{lee.id}", active=False)
+    tenant.api.post(f"/organizations/{globex.organization}/domains", domain=domain, verified=True)
+    assert globex.push(lee.email) == lee.id
+    page = with_password(tenant, lee.email)
+    assert (acme.opens_to(page), globex.opens_to(page)) == (None, [])
+    acme.admin.patch(f"/users/{lee.id}", active=True)
+    assert acme.opens_to(page) == []

@@ -3,6 +3,8 @@
 import pytest
 
 from idp.services.oauth import credentials
+from tests.support.api import Api
+from tests.support.browser import PASSWORD, Person, new_address
 
 
 @pytest.mark.parametrize("credential", ["key", "token"])
@@ -23,3 +25,26 @@ def test_a_credential_that_ends_while_its_call_waits_changes_nothing(tenant, mon
 
     assert api.refusal("POST", "/groups", name="Too late") == (401, "unauthenticated")
     assert tenant.api.list("/groups", q="Too late") == []
+
+
+@pytest.mark.parametrize("credential", ["key", "token"])
+def test_a_borrowed_password_that_gains_while_its_call_waits_changes_nothing(tenant, monkeypatch, credential):
+    home, own_keys = tenant.organization(), tenant.role("api_key:read", "api_key:write", "user:write")
+    fields = {"email": new_address(), "password": PASSWORD, "organizationId": home}
+    user = tenant.machine(own_keys, organizationId=home).post("/users", **fields)
+    tenant.api.patch(f"/users/{user['id']}", emailVerified=True, role=own_keys)
+    api = tenant.api_as(Person(user["email"], user["id"]))
+    if credential == "key":
+        api = Api(tenant.server.url, api.post("/api-keys", name="Key")["secret"])
+    authenticate = credentials.from_bearer
+
+    def promote_just_afterwards(runtime, secret, origin):
+        found = authenticate(runtime, secret, origin)
+        if secret == api.credential:
+            tenant.assign(user["id"], "tenant_admin")
+        return found
+
+    monkeypatch.setattr(credentials, "from_bearer", promote_just_afterwards)
+
+    assert api.refusal("POST", "/groups", name="Grown", organizationId=home) == (401, "unauthenticated")
+    assert tenant.api.list("/groups", q="Grown") == []

@@ -1,7 +1,10 @@
 """Nobody gets into, or gets rid of, an account that is stronger than theirs."""
 
+import secrets
+
 import pytest
 
+from tests.support.api import Api
 from tests.support.browser import PASSWORD, new_address
 
 TAKEOVER = (403, "takeover")
@@ -96,3 +99,50 @@ def test_switching_grants_off_does_not_hide_them(server):
     assert (
         tenant.machine(tenant.role("user:write")).refusal("PATCH", f"/users/{granted}", password=PASSWORD) == TAKEOVER
     )
+
+
+@pytest.mark.parametrize("standing", ["member", "stranger", "token for the home"])
+def test_a_password_opens_a_membership_only_if_its_keyholder_has_that_too(tenant, standing):
+    home, club, role = tenant.organization(), tenant.organization(), tenant.role("user:read", "user:write")
+    domain = f"{secrets.token_hex(4)}.example.com"
+    tenant.api.post(f"/organizations/{home}/domains", domain=domain, verified=True)
+    helper, user = tenant.person(role, organizationId=home), tenant.user(email=f"a@{domain}", organizationId=home)
+    for id in (user,) if standing == "stranger" else (user, helper.id):
+        tenant.api.post(f"/organizations/{club}/members", userId=id)
+    api = tenant.api_as(helper, home if standing == "token for the home" else None)
+    status = api.send("PATCH", f"/users/{user}", {"password": PASSWORD}).status_code
+    assert status == (200 if standing == "member" else 403)
+
+
+def test_taking_a_role_away_takes_its_administrative_permissions_unless_it_is_ones_own(tenant):
+    lesser, greater = tenant.role("role:read", "role:write", "group:write"), tenant.role("user:write")
+    me, other = tenant.actor(lesser), tenant.user()
+    me.delete(f"/assignments/{tenant.assign(other, lesser)}")
+    assert me.refusal("DELETE", f"/assignments/{tenant.assign(other, greater)}") == TAKEOVER
+
+    key = tenant.machine(lesser)
+    narrow = tenant.api.post("/api-keys", name="Narrow", serviceAccountId=key.id, permissions=["role:write"])
+    Api(tenant.server.url, narrow["secret"]).delete(f"/assignments/{tenant.assign(key.id, greater)}")
+
+
+def test_a_refusal_names_a_scope_that_the_caller_knows_of(tenant):
+    home, role = tenant.organization(), tenant.role("content:read")
+    child = tenant.organization(parentId=home, slug="known-child")
+    api = tenant.machine(tenant.role("role:read", "role:write"), organizationId=home)
+    answer = api.send("POST", "/assignments", {"principalId": api.id, "roleId": role, "scopeId": child})
+    assert (answer.status_code, "known-child" in answer.text) == (403, True)
+
+
+def test_a_key_that_ends_makes_only_keys_that_end_no_later(tenant):
+    robot, end = tenant.machine("tenant_admin"), "2100-01-01T00:00:00Z"
+    api = Api(tenant.server.url, robot.post("/api-keys", name="Ending", expiresAt=end)["secret"])
+    for longer in (None, "2100-01-01T00:00:01Z"):
+        assert api.refusal("POST", "/api-keys", name="Longer", expiresAt=longer) == (403, "escalation")
+    assert api.post("/api-keys", name="As long", expiresAt=end)["name"] == "As long"
+
+
+def test_only_a_platform_admin_trusts_a_directory_with_the_operators(server):
+    platform = server.platform
+    admin, organization = platform.machine("tenant_admin"), platform.organization()
+    assert admin.post("/directories", name="Operators")["status"] == "draft"
+    assert admin.post("/directories", name="One team", organizationId=organization)["status"] == "active"

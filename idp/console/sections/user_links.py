@@ -5,10 +5,10 @@ from flask.typing import ResponseReturnValue
 from idp.console.changes import Question, commit, done
 from idp.console.section import Section
 from idp.console.sections.user import show_user
+from idp.services.kernel import managers
 from idp.services.kernel.context import Context
 from idp.services.people import users
 from idp.services.provisioning import identities
-from idp.services.rules import managers
 
 section = Section("user_links", "/users/<user_id>/links", under="team")
 

@@ -19,6 +19,8 @@ def requester(ctx: Context) -> Principal:
     caller_id = ctx.caller.id or ""
     if not ctx.is_caller(caller_id):
         raise Forbidden("Only an account of this tenant can ask for one of its roles.", code="not_a_member")
+    if (listed := ctx.authority.subject.only_permissions) is not None and Can.WRITE_WORKFLOWS not in listed:
+        raise Forbidden(f"This key has a list of permissions, so it needs '{Can.WRITE_WORKFLOWS}' in it.")
     return accounts.principals_by_id(ctx.uow, [caller_id])[caller_id]
 
 

@@ -16,7 +16,7 @@ from idp.events.types import Event
 from idp.identities import tree
 from idp.identities.models import Principal
 from idp.identities.places import Place
-from idp.services.kernel import actors
+from idp.services.kernel import actors, managers
 from idp.services.kernel.authority import Authority
 from idp.services.kernel.callers import Caller, anonymous, party_of
 from idp.services.kernel.impact import Watch
@@ -112,7 +112,7 @@ class Context:
         Returns the event's id. The webhooks that want the event get it if this transaction commits.
         """
         if isinstance(target, Principal):
-            at, target = at or target.home_id, party_of(target)
+            at, target = at or managers.log_of(self, target), party_of(target)
         elif isinstance(target, Place):
             at, target = at or target.owner.id, Party(target.type, target.id, target.name)
         organization_id = None if at == self.tenant.id else at

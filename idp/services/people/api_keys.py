@@ -11,7 +11,8 @@ from idp.authn.models import ApiKey
 from idp.core.errors import Conflict, Forbidden, Invalid, missing
 from idp.core.unset import UNSET, Unset
 from idp.events.types import Event
-from idp.identities.models import Principal, ServiceAccount
+from idp.identities.models import Membership, Principal, ServiceAccount, User
+from idp.services.kernel import managers
 from idp.services.kernel.context import Change, Context
 from idp.services.kernel.edits import differs, edit
 from idp.services.people.unchecked import api_key_writes
@@ -27,7 +28,7 @@ def list_keys(ctx: Context, page: PageRequest) -> Page[ApiKey]:
     if sees_own and not ctx.authority.allows_somewhere(Can.READ_API_KEYS):
         statement = statement.where(ApiKey.owner_id == ctx.caller.id)
     elif (visible := ctx.authority.visible(Can.READ_API_KEYS)) is not None:
-        managed = ApiKey.owner_id.in_(select(Principal.id).where(among(Principal.home_id, visible)))
+        managed = _managed_in(ctx, visible)
         statement = statement.where(or_(managed, ApiKey.owner_id == ctx.caller.id if sees_own else false()))
     return paginate(ctx.uow, statement, page, ApiKey.id, search=[ApiKey.name])
 
@@ -60,7 +61,7 @@ def create(
     _require(ctx, Can.WRITE_API_KEYS, owner)
     if not owner.active:
         raise Conflict("The service account is disabled. Enable it first.", code="disabled")
-    if ctx.caller.limits.needs_sso and ctx.is_caller(owner.id):
+    if ctx.is_caller(owner.id) and _would_pass_sso(ctx):
         raise Forbidden("Your organization requires its single sign-on. Sign in with that first.", code="sso_enforced")
     names = _listed(ctx, permissions)
     _check_reach(ctx, owner, names, expires_at)
@@ -89,7 +90,7 @@ def update(
         if ctx.is_caller(owner.id) and own not in (NO_LIMITS, its):
             raise Forbidden("This key reaches further than your credential does.", code="escalation")
     changes = edit(ctx, key, name=name, permissions=names, expires_at=until)
-    changes.record(ctx, Event.API_KEY_UPDATED, api_key_writes.party(key), owner.home_id)
+    changes.record(ctx, Event.API_KEY_UPDATED, api_key_writes.party(key), managers.log_of(ctx, owner))
     return key
 
 
@@ -103,7 +104,7 @@ def delete(ctx: Change, key_id: str) -> None:
     ctx.record(
         Event.API_KEY_DELETED,
         api_key_writes.party(key),
-        at=owner.home_id,
+        at=managers.log_of(ctx, owner),
         before={"ownerId": owner.id, "owner": owner.label},
     )
 
@@ -114,6 +115,23 @@ def may_handle_own(ctx: Context, permission: str) -> bool:
     origin = authority.subject.only_from
     places = [origin] if origin else [holding.scope for holding in authority.subject.holdings]
     return any(authority.allows(permission, place, properties) for place in places)
+
+
+def _managed_in(ctx: Context, scope_ids: set[str]) -> Condition:
+    members = select(Membership.user_id).where(among(Membership.organization_id, scope_ids))
+    is_near = among(User.home_id, scope_ids) | User.id.in_(members)
+    people = ctx.uow.find_all(User, User.id.in_(select(ApiKey.owner_id)), is_near)
+    found = managers.of_each(ctx, people)
+    managed = [id for id, each in found.items() if (each.manager or ctx.authority.root).id in scope_ids]
+    machines = select(ServiceAccount.id).where(among(ServiceAccount.home_id, scope_ids))
+    return among(ApiKey.owner_id, managed) | ApiKey.owner_id.in_(machines)
+
+
+def _would_pass_sso(ctx: Context) -> bool:
+    """Would the caller's new key open an organization that requires its single sign-on of them?"""
+    origin = ctx.authority.subject.only_from
+    enforcing = map(ctx.place, ctx.caller.limits.needs_sso)
+    return any(origin is None or origin.contains(each) or each.contains(origin) for each in enforcing)
 
 
 def _in_sight(ctx: Context) -> Condition:
@@ -141,7 +159,7 @@ def _get(ctx: Context, key_id: str) -> ApiKey:
 def _find(ctx: Context, key_id: str, permission: str) -> tuple[ApiKey, Principal]:
     key = _get(ctx, key_id)
     owner = ctx.uow.get(Principal, key.owner_id, "API key")
-    if not ctx.is_caller(owner.id) and not ctx.authority.knows(ctx.place(owner.home_id)):
+    if not ctx.is_caller(owner.id) and not ctx.authority.knows(managers.controlling(ctx, owner)):
         raise missing("API key")
     _require(ctx, permission, owner)
     return key, owner
@@ -149,7 +167,7 @@ def _find(ctx: Context, key_id: str, permission: str) -> tuple[ApiKey, Principal
 
 def _require(ctx: Context, permission: str, owner: Principal) -> None:
     if not (ctx.is_caller(owner.id) and may_handle_own(ctx, permission)):
-        if not ctx.authority.allows(permission, ctx.place(owner.home_id), {"ownerId": owner.id}):
+        if not ctx.authority.allows(permission, managers.controlling(ctx, owner), {"ownerId": owner.id}):
             raise Forbidden(f"This needs the permission '{permission}'.")
 
 

@@ -14,9 +14,10 @@ from idp.core.errors import Conflict, Forbidden, missing
 from idp.identities import accounts
 from idp.identities.models import Membership, Scope, Suspension, User
 from idp.identities.places import Place
+from idp.services.kernel import managers
 from idp.services.kernel.context import Change, Context
 from idp.services.people.unchecked import account_status, lifecycle
-from idp.services.rules import assignment_views, assignments, confinement, guards, lookup, managers, principals
+from idp.services.rules import assignment_views, assignments, confinement, guards, lookup, principals
 from idp.services.rules.unchecked import assignment_writes
 from idp.storage.expressions import among
 from idp.storage.paging import Page, PageRequest, paginate
@@ -51,10 +52,11 @@ def list_members(ctx: Context, organization: Place, page: PageRequest) -> Page[U
 
 def list_organizations(ctx: Context, user_id: str, page: PageRequest) -> Page[Scope]:
     user = principals.readable(ctx, User, user_id, Can.READ_USERS)
-    is_owner, limits = confinement.is_owner(ctx, user.id), ctx.caller.limits
+    is_owner, limits = confinement.acts_as_owner(ctx, user.id), ctx.caller.limits
+    is_self = ctx.is_caller(user.id) and limits.permissions is None
 
     def is_shown(place: Place) -> bool:
-        is_covered = ctx.is_caller(user.id) and limits.opens(place) and limits.organization_id in (None, place.id)
+        is_covered = is_self and limits.opens(place) and limits.organization_id in (None, place.id)
         return is_owner or is_covered or ctx.authority.allows(Can.READ_USERS, place)
 
     ids = [place.id for place in principals.places_of(ctx, user) if place.is_organization and is_shown(place)]
@@ -66,7 +68,7 @@ def add(ctx: Change, organization: Place, user_id: str, roles: Sequence[str] = (
     ctx.authority.require(Can.WRITE_ORGANIZATIONS, organization)
     user = principals.known(ctx, User, user_id, "userId")
     if not accounts.is_member(ctx.uow, organization.id, user.id):
-        home = ctx.place(user.home_id)
+        home = managers.of(ctx, user) or ctx.place(user.home_id)
         manages = home.is_organization and ctx.authority.allows(Can.WRITE_ORGANIZATIONS, home)
         if not (manages or ctx.authority.is_tenant_admin):
             raise Forbidden("This account isn't yours to add. Invite them instead.", code="not_a_member")

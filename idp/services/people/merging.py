@@ -14,9 +14,10 @@ from idp.federation.models import DirectoryUser
 from idp.federation.sso import Connection, ConnectionUser
 from idp.identities import accounts
 from idp.identities.models import Duplicate, GroupMember, Membership, User
+from idp.services.kernel import managers
 from idp.services.kernel.context import Change, Context
 from idp.services.people.unchecked import addresses, grant_writes, lifecycle, sso_links
-from idp.services.rules import assignment_views, guards, managers, principals, reach
+from idp.services.rules import assignment_views, guards, principals, reach
 from idp.services.rules.unchecked import assignment_writes
 from idp.storage.expressions import among
 from idp.storage.paging import Page, PageRequest, paginate
@@ -85,10 +86,10 @@ def _is_visible(ctx: Context, user_id: SQLColumnExpression[str]) -> Condition:
 
 
 def _mergeable(ctx: Context, user_id: str) -> User:
-    """A merge decides whom a provider signs in as the account, so it takes an admin of its manager."""
+    """A merge decides whom a provider signs in as the account, so it takes a full admin of its manager."""
     user = principals.known(ctx, User, user_id)
     manager = managers.of(ctx, user)
-    if not (manager and ctx.authority.manages_people(manager, ctx.now)):
+    if not (manager and guards.may_give_trust(ctx, manager)):
         ctx.authority.require_tenant_admin("merge an account that their organization doesn't manage")
     return user
 

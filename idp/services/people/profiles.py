@@ -11,9 +11,10 @@ from idp.authn import factors
 from idp.identities import tree
 from idp.identities.models import Suspension, User
 from idp.identities.places import Place
+from idp.services.kernel import managers
 from idp.services.kernel.context import Context
 from idp.services.people.primary_roles import ALL
-from idp.services.rules import keyholders, managers
+from idp.services.rules import keyholders
 from idp.storage.expressions import among
 
 

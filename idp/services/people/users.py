@@ -16,11 +16,12 @@ from idp.events.types import Event
 from idp.identities import accounts, mail_domains
 from idp.identities.models import BY_ADMIN, ExternalIdentity, Membership, Suspension, User
 from idp.identities.places import Place
+from idp.services.kernel import managers
 from idp.services.kernel.context import Change, Context
 from idp.services.kernel.edits import differs, edit
 from idp.services.people import memberships, primary_roles
 from idp.services.people.unchecked import account_status, addresses, lifecycle
-from idp.services.rules import guards, keyholders, lookup, managers, principals
+from idp.services.rules import guards, keyholders, lookup, principals
 from idp.services.rules.unchecked import keyholder_writes, sign_in_endings
 from idp.storage.base import models_of
 from idp.storage.expressions import among
@@ -171,7 +172,7 @@ def _set_membership_active(ctx: Change, user: User, active: bool) -> None:
         principals.managed(ctx, User, user.id, Can.WRITE_USERS)
     memberships.check_may_end(ctx, user, home)
     if active:
-        account_status.lift(ctx, user, Suspension.scope_id == home.id, ~Suspension.disables)
+        account_status.restore(ctx, user, home)
     else:
         account_status.suspend(ctx, user, home, BY_ADMIN, disables=False)
 

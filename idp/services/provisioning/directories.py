@@ -15,11 +15,12 @@ from idp.federation import records
 from idp.federation.models import ACTIVE, DRAFT, Directory, DirectoryLogEntry, DirectoryToken, DirectoryUser
 from idp.identities.models import Group, User
 from idp.identities.places import Place
+from idp.services.kernel import managers
 from idp.services.kernel.context import Change, Context
 from idp.services.kernel.edits import check_version, differs, edit
 from idp.services.people.unchecked import group_writes
 from idp.services.provisioning.unchecked import directory_status, directory_tokens, waiting_mappings
-from idp.services.rules import guards, lookup, managers
+from idp.services.rules import guards, lookup
 from idp.storage.expressions import among
 from idp.storage.paging import Page, PageRequest, paginate
 

@@ -13,15 +13,15 @@ from idp.federation.people import Names, Person
 from idp.federation.request_log import Notes
 from idp.federation.sso import Connection, ConnectionUser
 from idp.federation.sso_messages import LONGEST_SUBJECT
-from idp.identities import mail_domains
-from idp.identities.models import User
+from idp.identities import accounts, mail_domains
+from idp.identities.models import DIRECTORY, Duplicate, User
 from idp.identities.places import Place
+from idp.services.kernel import managers
 from idp.services.kernel.context import Change, Context
 from idp.services.kernel.edits import edit
 from idp.services.people.unchecked import addresses, invitation_writes, lifecycle, linking, sso_links
 from idp.services.provisioning.directory_credentials import Source
 from idp.services.provisioning.unchecked import directory_status
-from idp.services.rules import managers
 from idp.services.rules.unchecked import keyholder_writes
 from idp.storage.expressions import among, list_parameter
 from idp.storage.hot_reads import Prepared
@@ -90,6 +90,7 @@ def create(ctx: Change, source: Source, person: Person, notes: Notes) -> Directo
     if known or not person.active:
         directory_status.reconcile(ctx, home, user, notes)
     if known:
+        ctx.uow.delete(Duplicate, Duplicate.user_id == user.id)  # it is a person of its own after all
         notes.add("Linked to the account that this person already had.")
         _rename(ctx, home, user, person.names)
     if not is_alone:
@@ -105,10 +106,13 @@ def update(ctx: Change, source: Source, record: DirectoryUser, person: Person, n
     home, user = home_of(ctx, source, is_departure=not person.active), ctx.uow.get(User, record.user_id, "user")
     if fold(person.user_name) != record.user_name_key:
         _check_name_free(ctx, source, person.user_name)
-    if (person.user_name, person.address) != (record.user_name, record.address):
-        _give_up_names(ctx, home, record, is_leaver=not person.active)
-    earlier = record.document
+    is_renamed = (person.user_name, person.address) != (record.user_name, record.address)
+    if is_renamed and not person.active:
+        records.bury(ctx.uow, home.id, record)
+    earlier, earlier_names = record.document, records.names_of(record)
     changed = edit(ctx, record, **_columns(person)).after
+    if is_renamed:
+        _note_rename(ctx, home, record, earlier_names)
     if "document" in changed:
         people.replace_terms(ctx.uow, record, person.terms)
         names = sorted(name for name in earlier | record.document if earlier.get(name) != record.document.get(name))
@@ -129,9 +133,12 @@ def update(ctx: Change, source: Source, record: DirectoryUser, person: Person, n
     _set_password(ctx, home, user, person, notes)
 
 
-def keep_out(ctx: Change, source: Source, record: DirectoryUser) -> None:
-    """For a deactivation that is repeated, since someone may have let the person back in after the first."""
-    directory_status.reconcile(ctx, home_of(ctx, source, is_departure=True), ctx.uow.get(User, record.user_id, "user"))
+def restate(ctx: Change, source: Source, record: DirectoryUser) -> None:
+    """For an `active` that is sent again. An admin may have let a leaver back in, or a restore have lost a change."""
+    home, user = home_of(ctx, source, is_departure=not record.active), ctx.uow.get(User, record.user_id, "user")
+    standing = {(each.scope_id, each.source) for each in accounts.suspensions(ctx.uow, user.id)}
+    if not record.active or (home.id, DIRECTORY) in standing:
+        directory_status.reconcile(ctx, home, user)
 
 
 def delete(ctx: Change, source: Source, record: DirectoryUser, notes: Notes) -> None:
@@ -166,24 +173,29 @@ def _existing_account(ctx: Change, home: Place, record: DirectoryUser) -> User |
         found = ctx.uow.by_id(User, (link.user_id for link in links)).values()
         return [each for each in found if linking.may_link(ctx, home, each)]
 
+    def still_goes_by_a_name(user: User) -> bool:
+        own = records.of_user(ctx.uow, home.id, user.id)
+        return not own or any(names & records.names_of(each) for each in own)
+
+    names = records.names_of(record)
+    by_name = filter(still_goes_by_a_name, signed_in_as(*names))
     by_address = linking.candidates(ctx, home, record.address, members_too=True) if record.address else []
-    for user in (*signed_in_as(record.external_key or ""), *by_address, *signed_in_as(*records.names_of(record))):
+    for user in (*signed_in_as(record.external_key or ""), *by_address, *by_name):
         if ctx.uow.exists(DirectoryUser, DirectoryUser.user_id == user.id, DirectoryUser.source_id == record.source_id):
             continue
-        if not records.was_someone_elses(ctx.uow, home.id, user.id, record.external_key):
+        if not records.was_someone_elses(ctx.uow, home.id, user.id, record):
             return user
         if not user.active and user.email_key == record.address_key:
             addresses.change(ctx, user, user.email, vouched=False)
     return None
 
 
-def _give_up_names(ctx: Change, home: Place, record: DirectoryUser, *, is_leaver: bool) -> None:
-    """Once the record has other names, nothing else would say that a subject had been one."""
+def _note_rename(ctx: Change, home: Place, record: DirectoryUser, earlier_names: set[str]) -> None:
+    """Once the record has other names, nothing else would say that a subject had been one of its own."""
+    names = records.names_of(record)
     for link in records.sso_links(ctx.uow, home.id, ConnectionUser.user_id == record.user_id):
-        if link.subject in records.names_of(record):
-            link.is_name = True
-    if is_leaver:
-        records.bury(ctx.uow, home.id, record)
+        if link.subject in earlier_names | names:
+            link.is_name, link.is_former_name = True, link.subject not in names
 
 
 def _follow_names(

@@ -10,8 +10,9 @@ from idp.core.errors import Forbidden, Refusal
 from idp.identities import accounts, tree
 from idp.identities.models import User
 from idp.identities.places import Place
+from idp.services.kernel import managers
 from idp.services.kernel.context import Context
-from idp.services.rules import guards, managers, reach
+from idp.services.rules import guards, reach
 
 
 class OwnFactorNeeded(Refusal):
@@ -34,7 +35,7 @@ def bars_tenant(ctx: Context, limits: Limits, user: User) -> bool:
     """At the tenant a token says who someone is to every application, so only their manager's provider may get one."""
     if limits.confined_to is None or limits.tenant_roles:
         return False
-    return not managers.is_controlled_by(ctx, user, ctx.place(limits.confined_to))
+    return not managers.is_controlled_by(ctx, user, ctx.place(limits.confined_to)) or guards.has_tenant_role(ctx, user)
 
 
 def is_confined(ctx: Context) -> bool:
@@ -61,7 +62,7 @@ def acts_as_owner(ctx: Context, principal_id: str) -> bool:
 
 def scopes_to_show(ctx: Context, principal_id: str | None, permission: str) -> set[str] | None:
     """For a list of what a principal holds. Everyone sees their own, as far as their credential goes."""
-    if not (principal_id and ctx.is_caller(principal_id)):
+    if not (principal_id and ctx.is_caller(principal_id) and ctx.caller.limits.permissions is None):
         return ctx.authority.visible(permission, organizations_only=False)
     readable = None if is_owner(ctx, principal_id) else reach.scopes(ctx, permission)
     return None if readable is None else readable | {each.scope.id for each in ctx.authority.subject.holdings}

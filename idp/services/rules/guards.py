@@ -10,12 +10,14 @@ from idp.access import claims, loading
 from idp.access.models import Assignment
 from idp.access.permissions import ADMIN, SYSTEM_ADMIN, Can, abridged, is_system
 from idp.access.subjects import Holding
+from idp.authn.models import Keyholder
 from idp.core.errors import Forbidden
 from idp.identities import accounts, tree
 from idp.identities.models import SERVICE_ACCOUNT, Group, GroupMember, Membership, Principal, ServiceAccount, User
 from idp.identities.places import Place
+from idp.services.kernel import managers
 from idp.services.kernel.context import Context
-from idp.services.rules import machines, managers
+from idp.services.rules import machines
 from idp.storage.expressions import among
 
 
@@ -30,10 +32,11 @@ class Receivers:
 
 
 def selves(ctx: Context, *, admins_too: bool = False) -> set[str]:
-    """The principals that count as the caller: a machine's makers, and any account with one of their addresses."""
+    """Who may be behind the caller: a machine's makers, their keyholders, and any account with such an address."""
     found = {ctx.caller.id or ""}
     if ctx.caller.party.type == SERVICE_ACCOUNT:
         found = machines.with_makers(ctx, found, admins_too=admins_too)
+    found.update(ctx.uow.all(select(Keyholder.holder_id).where(among(Keyholder.user_id, found), Keyholder.has_way_in)))
     addresses = ctx.uow.all(select(User.email_key).where(among(User.id, found), User.email_verified))
     return found.union(ctx.uow.all(select(User.id).where(among(User.email_key, filter(None, addresses)))))
 

@@ -10,8 +10,9 @@ from idp.core.errors import Forbidden, Invalid, missing
 from idp.identities import accounts, tree
 from idp.identities.models import GroupMember, Membership, Principal, User
 from idp.identities.places import Place
+from idp.services.kernel import managers
 from idp.services.kernel.context import Context
-from idp.services.rules import managers, reach
+from idp.services.rules import reach
 from idp.storage.expressions import among
 
 Kind = TypeVar("Kind", bound=Principal)

@@ -8,8 +8,9 @@ from idp.federation.sso import LIVE, Connection, ConnectionUser
 from idp.identities import mail_domains, tree
 from idp.identities.models import Domain, Membership, User
 from idp.identities.places import Place
+from idp.services.kernel import managers
 from idp.services.kernel.context import Context
-from idp.services.rules import guards, managers
+from idp.services.rules import guards
 from idp.storage.expressions import among
 from idp.storage.hot_reads import Prepared
 from idp.storage.unit_of_work import THIS_TENANT, Condition

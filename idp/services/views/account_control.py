@@ -8,8 +8,9 @@ from idp.authn.models import Keyholder
 from idp.identities import accounts, tree
 from idp.identities.models import Suspension, User
 from idp.identities.places import Place
+from idp.services.kernel import managers
 from idp.services.kernel.context import Context
-from idp.services.rules import keyholders, managers
+from idp.services.rules import keyholders
 
 
 @dataclass(frozen=True)

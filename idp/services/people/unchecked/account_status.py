@@ -12,10 +12,11 @@ from idp.federation.sso import Connection
 from idp.identities import accounts
 from idp.identities.models import Suspension, User
 from idp.identities.places import Place
+from idp.services.kernel import managers
 from idp.services.kernel.context import Change, Context
 from idp.services.people.unchecked import addresses, invitation_writes, lifecycle
-from idp.services.rules import managers
 from idp.services.rules.unchecked import sign_in_endings
+from idp.storage.expressions import among
 from idp.storage.unit_of_work import Condition
 
 
@@ -46,7 +47,20 @@ def lift(ctx: Change, user: User, *conditions: Condition) -> None:
 def admit(ctx: Change, user: User, organization: Place) -> None:
     """On an admin's word, which overrules what kept them out of this one organization."""
     lifecycle.join(ctx, user, organization)
-    lift(ctx, user, Suspension.scope_id == organization.id, ~Suspension.disables)
+    restore(ctx, user, organization)
+
+
+def restore(ctx: Change, user: User, organization: Place) -> None:
+    """Ends what suspends the membership, and leaves what disables the whole account."""
+    binding = [each.source for each in disabling(ctx, user) if each.scope_id == organization.id]
+    lift(ctx, user, Suspension.scope_id == organization.id, ~among(Suspension.source, binding))
+
+
+def is_in(ctx: Context, user: User, home: Place) -> bool:
+    """Enabled, and for an organization, a member that it hasn't suspended."""
+    if not (user.active and home.is_organization):
+        return user.active
+    return accounts.is_member(ctx.uow, home.id, user.id) and not accounts.is_suspended(ctx.uow, home.id, user.id)
 
 
 def disabling(ctx: Context, user: User) -> list[Suspension]:

@@ -10,9 +10,10 @@ from idp.federation.sso import Connection, ConnectionUser
 from idp.identities import accounts, mail_domains
 from idp.identities.models import SelfAssertedAddress, User
 from idp.identities.places import Place
+from idp.services.kernel import managers
 from idp.services.kernel.context import Change, Context
 from idp.services.kernel.edits import Edit
-from idp.services.rules import managers
+from idp.services.rules.unchecked import sso_enforcement
 from idp.storage.expressions import among
 
 
@@ -84,4 +85,5 @@ def _set(ctx: Change, user: User, address: str | None, *, vouched: bool) -> None
     if changes:
         user.updated_at = ctx.now
         ctx.uow.delete(Link, Link.user_id == user.id)  # they went to the address as it was
+        sso_enforcement.follow_user(ctx, user)
     changes.record(ctx, Event.USER_UPDATED, user)

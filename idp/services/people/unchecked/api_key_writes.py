@@ -8,6 +8,7 @@ from idp.core import secrets
 from idp.events.audit import Party
 from idp.events.types import Event
 from idp.identities.models import Principal, User
+from idp.services.kernel import managers
 from idp.services.kernel.context import Change
 from idp.services.rules import machines
 from idp.services.rules.unchecked import sso_lapses
@@ -38,7 +39,7 @@ def add(
     )
     ctx.uow.add(key)
     after = {"ownerId": owner.id, "owner": owner.label, "permissions": permissions, "expiresAt": expires_at}
-    ctx.record(Event.API_KEY_CREATED, party(key), at=owner.home_id, after=after)
+    ctx.record(Event.API_KEY_CREATED, party(key), at=managers.log_of(ctx, owner), after=after)
     return key, secret
 
 

@@ -8,7 +8,7 @@ from idp.authn import factors, passwords
 from idp.authn.models import ApiKey, Password
 from idp.authn.passwords import NewPassword
 from idp.events.types import Event
-from idp.federation import listings
+from idp.federation import listings, records
 from idp.federation.models import Directory, DirectoryToken
 from idp.identities import accounts, tree
 from idp.identities.models import Group, GroupMember, Membership, Principal, ServiceAccount, User
@@ -16,7 +16,7 @@ from idp.identities.places import Place
 from idp.services.kernel.context import Change, Context
 from idp.services.kernel.edits import edit
 from idp.services.people.unchecked import addresses
-from idp.services.rules import managers, reach
+from idp.services.rules import reach
 from idp.services.rules.unchecked import assignment_writes, keyholder_writes, removals, sign_in_endings, sso_enforcement
 from idp.storage.expressions import among
 
@@ -59,6 +59,7 @@ def erase(ctx: Change, principal: Principal) -> None:
     _end_credentials(ctx, principal, "removed")
     ctx.record(Event.USER_DELETED if isinstance(principal, User) else Event.SERVICE_ACCOUNT_DELETED, principal)
     listings.touch_groups(ctx.uow, GroupMember.user_id == principal.id)
+    records.bury_inactive(ctx.uow, principal.id)
     ctx.uow.remove(principal)
     if isinstance(principal, User) and principal.email and principal.email_verified:
         addresses.hand_on(ctx, principal.email)
@@ -88,8 +89,7 @@ def join(ctx: Change, user: User, organization: Place) -> None:
     if not user.has_home:
         edit(ctx, user, home_id=organization.id, has_home=True)
     _add_membership(ctx, user, organization)
-    if manager := managers.of(ctx, user):
-        sso_enforcement.follow(ctx, manager.id, user.id)
+    sso_enforcement.follow_user(ctx, user)
 
 
 def leave(ctx: Change, user: User, organization: Place) -> None:

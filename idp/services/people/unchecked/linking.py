@@ -8,9 +8,10 @@ from idp.core.text import address_key
 from idp.identities import accounts, mail_domains
 from idp.identities.models import User
 from idp.identities.places import Place
+from idp.services.kernel import managers
 from idp.services.kernel.context import Change, Context
 from idp.services.people.unchecked import addresses, lifecycle
-from idp.services.rules import confinement, guards, managers
+from idp.services.rules import confinement, guards
 from idp.services.rules.unchecked import keyholder_writes
 
 

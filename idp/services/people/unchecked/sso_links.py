@@ -13,7 +13,7 @@ from idp.identities import accounts
 from idp.identities.models import CONNECTION, Duplicate, Group, GroupMember, Membership, User
 from idp.identities.places import Place
 from idp.services.kernel.context import Change, Context
-from idp.services.people.unchecked import lifecycle, linking
+from idp.services.people.unchecked import account_status, lifecycle, linking
 from idp.services.rules.unchecked import sign_in_endings, sso_enforcement
 from idp.storage.expressions import among
 
@@ -67,7 +67,10 @@ def absorb_duplicates(ctx: Change, home: Place, record: DirectoryUser, user: Use
     notes = []
     for link in {each.user_id: each for each in links}.values():
         own, other = of_user(ctx, link.source_id, user.id), ctx.uow.get(User, link.user_id, "user")
-        is_another_person = own and own.is_stable and link.is_stable and link.subject != record.external_key
+        is_another_person = link.subject != record.external_key and (
+            (own and own.is_stable and link.is_stable)
+            or records.is_leavers_id(ctx.uow, home.id, link.subject, unless_now=record)
+        )
         if not is_another_person and (note := absorb(ctx, home, other, user)):
             notes.append(note)
     return notes
@@ -79,11 +82,11 @@ def absorb(ctx: Change, home: Place, other: User, user: User) -> str | None:
         other.home_id != home.id
         or records.of_user(ctx.uow, home.id, other.id)
         or not linking.may_link(ctx, home, other)
+        or not account_status.is_in(ctx, other, home)  # a leaver, who must not return with their namesake
     ):
         return None
     if not _holds_only_what_sso_gave(ctx, home, other):
-        if ctx.uow.add_once(Duplicate, {"user_id": other.id, "original_id": user.id}):
-            ctx.record(Event.USER_DUPLICATE_FOUND, user, at=home.id, after={"duplicateId": other.id})
+        list_as_duplicate(ctx, home, other, user)
         return "Single sign-on had made another account for this person. The two are listed as duplicates."
     for link in ctx.uow.find_all(ConnectionUser, ConnectionUser.user_id == other.id):
         own = of_user(ctx, link.source_id, user.id)
@@ -100,11 +103,17 @@ def absorb(ctx: Change, home: Place, other: User, user: User) -> str | None:
     return "Single sign-on had made another account for this person. It is folded into this one."
 
 
+def list_as_duplicate(ctx: Change, home: Place, other: User, user: User) -> None:
+    """Admins see the pair, and the directory's deactivation of `user` ends both."""
+    if ctx.uow.add_once(Duplicate, {"user_id": other.id, "original_id": user.id}):
+        ctx.record(Event.USER_DUPLICATE_FOUND, user, at=home.id, after={"duplicateId": other.id})
+
+
 def _holds_only_what_sso_gave(ctx: Context, home: Place, user: User) -> bool:
     uow = ctx.uow
     groups = select(Group.id).where(Group.source == CONNECTION, Group.home_id == home.id)
     connections = select(Connection.id).where(Connection.home_id == home.id)
-    return user.active and not (
+    return not (
         uow.exists(Assignment, Assignment.principal_id == user.id)
         or uow.exists(Grant, Grant.user_id == user.id)
         or uow.exists(GroupMember, GroupMember.user_id == user.id, GroupMember.group_id.not_in(groups))

@@ -16,9 +16,9 @@ from idp.federation.request_log import Notes
 from idp.identities import accounts
 from idp.identities.models import DIRECTORY, Duplicate, Group, GroupMember, Suspension, User
 from idp.identities.places import Place
+from idp.services.kernel import managers
 from idp.services.kernel.context import Change, Context
 from idp.services.people.unchecked import account_status, lifecycle
-from idp.services.rules import managers
 from idp.storage.expressions import among
 
 

@@ -20,16 +20,15 @@ def note_caller(ctx: Context, user: User, *, chose_address: bool = False) -> Non
     actor = accounts.principals_by_id(ctx.uow, [ctx.caller.id or ""]).get(ctx.caller.id or "")
     if actor is None:
         return  # a command or an operator
-    if actor.id == user.id:
-        note_provider(ctx, user, ctx.caller.limits.confined_to, chose_address=chose_address)
-        return
     if isinstance(actor, User):
         # Any of the actor's own keyholders may be the one who is really acting.
         for each in keyholders.of(ctx, actor):
             if each.has_way_in and each.holder_id != user.id:
                 holder = Party(each.holder_type, each.holder_id, each.holder_name)
                 _add(ctx, user, holder, each.holder_home_id, each.limits, chose_address)
-    if not (ctx.authority.is_admin_in_person or machines.is_tenants_backend(ctx)):
+    if actor.id == user.id:
+        note_provider(ctx, user, ctx.caller.limits.confined_to, chose_address=chose_address)
+    elif not (ctx.authority.is_admin_in_person or machines.is_tenants_backend(ctx)):
         limits = asdict(replace(ctx.caller.limits, unconfirmed=(), needs_sso=()))
         limits = {name: list(value) if isinstance(value, tuple) else value for name, value in limits.items()}
         _add(ctx, user, ctx.caller.party, actor.home_id, limits, chose_address)

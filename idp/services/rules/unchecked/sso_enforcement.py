@@ -6,6 +6,7 @@ from idp.authn.models import PendingSignIn, SignIn
 from idp.federation.sso import Connection
 from idp.identities import tree
 from idp.identities.models import Membership, User
+from idp.services.kernel import managers
 from idp.services.kernel.context import Change
 from idp.services.rules import sso_routing
 from idp.services.rules.unchecked import sign_in_endings, sso_lapses
@@ -18,6 +19,13 @@ def follow(ctx: Change, home_id: str, user_id: str | None = None) -> None:
     for connection in ctx.uow.all(select(Connection).where(Connection.home_id == home_id).with_for_update()):
         if connection.enforced and connection.is_live:
             apply(ctx, connection, user_id)
+
+
+def follow_user(ctx: Change, user: User) -> None:
+    """After the user has joined an organization, or got an address."""
+    if ctx.uow.exists(Connection, Connection.enforced):
+        for home_id in {managers.controlling(ctx, user).id, ctx.tenant.id}:
+            follow(ctx, home_id, user.id)
 
 
 def apply(ctx: Change, connection: Connection, user_id: str | None = None) -> None:

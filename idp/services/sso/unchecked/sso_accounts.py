@@ -39,6 +39,8 @@ def bring_up_to_date(ctx: Change, connection: Connection, identity: Identity) ->
         link = sso_links.point(ctx, connection, identity.subject, user, is_name=found.is_name)
         if earlier and found.user:
             sso_links.absorb(ctx, home, earlier, user)
+        elif earlier:  # a new hire with a former name, or its old owner at a provider that is late
+            sso_links.list_as_duplicate(ctx, home, user, earlier)
     _check_is_in(ctx, connection, user)
     if _address_moved(ctx, connection, user, identity):
         linking.change_address(ctx, home, user, identity.email)
@@ -91,11 +93,7 @@ def _let_in(ctx: Change, connection: Connection, user: User) -> None:
 
 
 def _check_is_in(ctx: Context, connection: Connection, user: User) -> None:
-    home_id = connection.organization_id
-    is_out = home_id and (
-        not accounts.is_member(ctx.uow, home_id, user.id) or accounts.is_suspended(ctx.uow, home_id, user.id)
-    )
-    if is_out or not user.active:
+    if not account_status.is_in(ctx, user, ctx.place(connection.home_id)):
         raise subject_matching.removed(user)
 
 

@@ -14,7 +14,7 @@ from idp.federation.sso_messages import Identity, Rejected
 from idp.identities.models import User
 from idp.identities.places import Place
 from idp.services.kernel.context import Context
-from idp.services.people.unchecked import linking, sso_links
+from idp.services.people.unchecked import account_status, linking, sso_links
 from idp.storage.expressions import among
 
 ASK_ADMIN = "You don't have access here. Ask your admin, and give them the reference below."
@@ -57,8 +57,11 @@ def match(ctx: Context, connection: Connection, identity: Identity) -> Match:
     if record := _best_record(ctx, home, subject, address, named, is_name):
         _check_may_move(ctx, connection, subject, record)
         return Match(_user(ctx, record.user_id), link, is_name)
-    _check_has_not_left(ctx, home, subject, address, [*named, *own])
-    return Match(_by_address(ctx, connection, home, address, link), link, is_name)
+    if leaver := next((each for each in (*named, *own) if not each.active), None):
+        return Match(_let_back_in(ctx, connection, subject, leaver), link, is_name)
+    user = _by_address(ctx, connection, home, address, link)
+    _check_was_not_deleted(ctx, home, subject, address, user)
+    return Match(user, link, is_name)
 
 
 def removed(user: User) -> Rejected:
@@ -97,7 +100,9 @@ def _name_stands(link: ConnectionUser, own: list[DirectoryUser], named: list[Dir
     for has_name in tests:
         if owners := {each.user_id for each in named if each.active and has_name(each)}:
             return link.user_id in owners
-    return not own or any(has_name(each) for has_name in tests for each in own)
+    if own:
+        return not link.is_former_name
+    return not any(has_name(each) for has_name in tests for each in named)  # a leaver's name, on a second account
 
 
 def _successor(own: list[DirectoryUser], named: list[DirectoryUser]) -> str | None:
@@ -146,17 +151,26 @@ def _check_may_move(ctx: Context, connection: Connection, subject: str, record: 
         raise LinkedToAnother(record.user_id, other.subject, subject)
 
 
-def _check_has_not_left(
-    ctx: Context, home: Place, subject: str, address: str | None, known: list[DirectoryUser]
-) -> None:
-    if leaver := next((each for each in known if not each.active), None):
-        raise removed(_user(ctx, leaver.user_id))
-    if records.has_directory(ctx.uow, home.id) and (
-        records.is_leavers_id(ctx.uow, home.id, subject)
-        or records.is_leavers_name(ctx.uow, home.id, filter(None, (subject, address)))
-    ):
-        explanation = "The directory has removed this person. They can sign in once it sends them again."
+def _let_back_in(ctx: Context, connection: Connection, subject: str, leaver: DirectoryUser) -> User:
+    """The account of an inactive record, if an admin has overruled the directory."""
+    user = _user(ctx, leaver.user_id)
+    if not account_status.is_in(ctx, user, ctx.place(connection.home_id)):
+        raise removed(user)
+    if (other := sso_links.of_user(ctx, connection.id, user.id)) is not None:
+        raise LinkedToAnother(user.id, other.subject, subject)
+    return user
+
+
+def _check_was_not_deleted(ctx: Context, home: Place, subject: str, address: str | None, user: User | None) -> None:
+    """`user` has the address now. If they are a member, an admin has brought them in since."""
+    is_leavers_id = records.is_leavers_id(ctx.uow, home.id, subject)
+    if not (is_leavers_id or records.is_leavers_name(ctx.uow, home.id, filter(None, (subject, address)))):
+        return
+    if user is None or not account_status.is_in(ctx, user, home):
+        explanation = "The directory has removed this person. It can send them again, or an admin can add them."
         raise Rejected("removed_by_directory", explanation, received=address or subject, advice=ASK_ADMIN)
+    if is_leavers_id:
+        raise LinkedToAnother(user.id, None, subject)
 
 
 def _by_address(

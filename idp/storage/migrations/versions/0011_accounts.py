@@ -48,6 +48,7 @@ def _add_columns() -> None:
         op.add_column(table, sa.Column("factor_id", ID))
         op.add_column(table, _flag("is_recovery"))
     op.add_column("connection_users", sa.Column("is_name", sa.Boolean()))
+    op.add_column("connection_users", _flag("is_former_name"))
     op.add_column("directory_users", sa.Column("address_key", sa.Text()))
     op.add_column("directory_users", sa.Column("external_key", sa.Text()))
     op.add_column("directory_users", sa.Column("deactivated_at", TIME))

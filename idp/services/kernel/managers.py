@@ -4,10 +4,12 @@ Only the manager may set the account's password or address, reset its second fac
 its password by enforcing single sign-on. Every other organization controls its own membership, and no more.
 """
 
+from __future__ import annotations
+
 from collections import defaultdict
 from collections.abc import Sequence
 from enum import StrEnum
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from sqlalchemy import select
 
@@ -15,8 +17,10 @@ from idp.core.text import domain_of
 from idp.identities import accounts, mail_domains
 from idp.identities.models import Domain, Membership, Principal, User
 from idp.identities.places import Place
-from idp.services.kernel.context import Context
 from idp.storage.expressions import among
+
+if TYPE_CHECKING:
+    from idp.services.kernel.context import Context
 
 
 class Why(StrEnum):
@@ -42,6 +46,15 @@ def controlling(ctx: Context, principal: Principal) -> Place:
     if isinstance(principal, User):
         return of(ctx, principal) or ctx.place(None)
     return ctx.place(principal.home_id)
+
+
+def log_of(ctx: Context, principal: Principal) -> str:
+    """Whose audit log follows the principal: its manager's, and without one its home's."""
+    if not isinstance(principal, User) or principal.is_tenants_own:
+        return principal.home_id
+    is_only_at_home = set(accounts.organization_ids(ctx.uow, principal.id)) <= {principal.home_id}
+    manager = None if is_only_at_home else of(ctx, principal)
+    return manager.id if manager else principal.home_id
 
 
 def is_controlled_by(ctx: Context, user: User, home: Place) -> bool:
