@@ -97,6 +97,8 @@ class User(Principal):
     has_home: Mapped[bool] = mapped_column(default=True, server_default=true())
     #: Saves all other accounts the query for `authn.models.Keyholder`.
     has_keyholder: Mapped[bool] = mapped_column(default=False, server_default=false())
+    #: Another account was merged into this one, and may have brought a provider that could not have linked to it.
+    was_merged: Mapped[bool] = mapped_column(default=False, server_default=false())
 
     @property
     def is_tenants_own(self) -> bool:

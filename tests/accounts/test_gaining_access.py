@@ -151,6 +151,8 @@ def test_an_empty_group_of_ones_own_provider_counts_as_oneself(tenant, acme, cle
     me = acme.staff(tenant.role("role:read", "role:write", "group:read", "group:write"))
     everyone = tenant.group(name="Everyone", connectionId=acme.id)
     assert me.refusal("POST", f"/groups/{everyone}/roles", roleId=clerk) == (403, "escalation")
+    outsider = tenant.actor(tenant.role("role:read", "role:write", "group:read", "group:write"))
+    assert outsider.post(f"/groups/{everyone}/roles", roleId=clerk)["roleId"] == clerk
 
 
 def test_swapping_the_keys_of_two_resources_takes_an_admin(tenant, acme):

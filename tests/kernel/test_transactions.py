@@ -48,3 +48,18 @@ def test_a_borrowed_password_that_gains_while_its_call_waits_changes_nothing(ten
 
     assert api.refusal("POST", "/groups", name="Grown", organizationId=home) == (401, "unauthenticated")
     assert tenant.api.list("/groups", q="Grown") == []
+
+
+def test_a_browsers_sign_in_that_ends_while_its_form_waits_changes_nothing(tenant, monkeypatch):
+    person, bystander = tenant.person(name="Before"), tenant.person()
+    tenant.signed_in(bystander)
+    page, authenticate = tenant.signed_in(person), credentials.from_cookie
+
+    def end_it_just_afterwards(*arguments):
+        found = authenticate(*arguments)
+        tenant.api.delete(f"/users/{person.id}/sessions")
+        return found
+
+    monkeypatch.setattr(credentials, "from_cookie", end_it_just_afterwards)
+    page.submit(name="Too late")
+    assert tenant.api.get(f"/users/{person.id}")["name"] == "Before"

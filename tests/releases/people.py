@@ -13,8 +13,12 @@ BY_SSO = {"named@corp.example": None, "stable@corp.example": "id-1", "bo@bücher
 def _sign_in(provider, address):
     attributes = {"email": address} | ({OBJECT_ID: BY_SSO[address]} if BY_SSO[address] else {})
     page = provider.sign_in(address, attributes)
-    assert page.url.endswith("/account"), page.text
+    assert page.url.endswith("/account"), provider.last_attempt()
     return page.browser, provider.last_attempt()["userId"]
+
+
+def _unconfirmed(tenant):
+    return [each["email"] for each in tenant.api.list("/users") if each.get("needsConfirmation")]
 
 
 def fill(tenant):
@@ -38,23 +42,27 @@ def fill(tenant):
         "signed_in": {address: [dict(browser.http.cookies), id] for address, (browser, id) in signed_in.items()},
         "help_desk": help_desk.credential,
         "disabled": [leaver, barred],
+        "unconfirmed": _unconfirmed(tenant),
     }
 
 
-def check(tenant, old):
-    users = tenant.api.list("/users")
-    assert [each["email"] for each in users if each["needsConfirmation"]] == []
-    assert "Confirm" not in tenant.signed_in(Person("promoted@corp.example"), "/console").text
+def check_sign_ins(tenant, old):
+    """Needs the clock to be at the time of the recording."""
+    assert _unconfirmed(tenant) == old.get("unconfirmed", [])
+    assert tenant.signed_in(Person("promoted@corp.example")).url.endswith("/account")
     assert Api(tenant.server.url, old["help_desk"]).list("/users")
-
-    # The provider's key is new in each run, as after a rollover.
-    provider = IdentityProvider()
-    provider.tenant, provider.path = tenant, f"/connections/{old['connection']}"
-    provider.learn(tenant.api.patch(provider.path, metadataXml=provider.metadata))
-    for address, (cookies, user_id) in old["signed_in"].items():
+    for cookies, _ in old["signed_in"].values():
         browser = tenant.browser()
         browser.http.cookies.update(cookies)
         assert browser.get(f"{tenant.issuer}/account").url.endswith("/account")
+
+
+def check_links(tenant, old):
+    """Needs the real time, which the SAML library reads for itself. The provider's key is new, as after a rollover."""
+    provider = IdentityProvider()
+    provider.tenant, provider.path = tenant, f"/connections/{old['connection']}"
+    provider.learn(tenant.api.patch(provider.path, metadataXml=provider.metadata))
+    for address, (_, user_id) in old["signed_in"].items():
         assert _sign_in(provider, address)[1] == user_id
 
     directory_id, token = old["directory"]

@@ -34,7 +34,8 @@ def test_its_database_opens_whole(installation, travel, recording):
         on_sqlite = {"database_url": f"sqlite:///{installation.folder}/rolecall.db"}
         installation.run("migrate", **on_sqlite)
         installation.run("copy-db", installation.database_url, **on_sqlite)
-    travel(seconds=(datetime.fromisoformat(old["recorded_at"]) - clock.now()).total_seconds() + 60)
+    age = (clock.now() - datetime.fromisoformat(old["recorded_at"])).total_seconds() - 60
+    travel(seconds=-age)
 
     with installation.serving_in_process(api_key=old["key"]) as server:
         tenant = Tenant(server, server.operator.get(f"/tenants/{old['tenant']}"))
@@ -52,4 +53,6 @@ def test_its_database_opens_whole(installation, travel, recording):
         tokens = granted(http.post("/token", data=form, auth=(client["id"], client["clientSecret"])))
         assert granted(http.post("/userinfo", data=tokens))["permissions"] == ["invoice:approve"]
         if "people" in old:
-            people.check(tenant, old["people"])
+            people.check_sign_ins(tenant, old["people"])
+            travel(seconds=age)
+            people.check_links(tenant, old["people"])

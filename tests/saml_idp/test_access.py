@@ -115,8 +115,6 @@ def test_an_organizations_provider_opens_nothing_outside_it(shared, wiki):
     browser = acme.sign_in(person.email).browser
     shared.assign(person.id, "tenant_admin", shared.id)
 
-    assert Posted(wiki.start(browser, is_passive="true")).status == "NoPassive"  # Acme doesn't manage this account
-    wiki.change(contextId=acme.organization)
     said = Posted(wiki.start(browser)).attributes
     assert (said["org_id"], said["roles"], said["permissions"]) == ([acme.organization], [], [])
     wiki.change(requiredRoleId="tenant_admin", contextId=shared.id)

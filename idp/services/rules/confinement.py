@@ -7,7 +7,7 @@ organization, and leaves the account itself alone until the account's own second
 from idp.access.subjects import Limits
 from idp.authn import factors
 from idp.core.errors import Forbidden, Refusal
-from idp.identities import accounts, tree
+from idp.identities import accounts, mail_domains, tree
 from idp.identities.models import User
 from idp.identities.places import Place
 from idp.services.kernel import managers
@@ -32,10 +32,13 @@ def confines(ctx: Context, limits: Limits, user: User) -> bool:
 
 
 def bars_tenant(ctx: Context, limits: Limits, user: User) -> bool:
-    """At the tenant a token says who someone is to every application, so only their manager's provider may get one."""
+    """At the tenant a token says who someone is to every application, so it takes a provider that speaks for them."""
     if limits.confined_to is None or limits.tenant_roles:
         return False
-    return not managers.is_controlled_by(ctx, user, ctx.place(limits.confined_to)) or guards.has_tenant_role(ctx, user)
+    home = ctx.place(limits.confined_to)
+    if managers.is_controlled_by(ctx, user, home):
+        return user.was_merged and guards.has_tenant_role(ctx, user)
+    return user.was_merged or not (user.email_verified and mail_domains.vouches(ctx.uow, home, user.email or ""))
 
 
 def is_confined(ctx: Context) -> bool:

@@ -102,7 +102,8 @@ def test_a_url_is_refreshed_through_a_rollover_and_the_last_good_copy_stays(shar
         travel(hours=7)
         refresh_metadata(server.runtime)
         warnings = shared.api.get(old.path)["warnings"]
-        return [is_at(each.complete(old.start(), "stable-id"), "/account") for each in (old, new)], len(warnings)
+        pages = [each.complete(old.start(), "a@example.net", {"stableId": "1"}) for each in (old, new)]
+        return [is_at(page, "/account") for page in pages], len(warnings)
 
     with receiver(lambda _: served[-1]) as site:
         old.connect(shared, organizationId=shared.organization(), metadataUrl=site.url)

@@ -23,6 +23,7 @@ def upgrade() -> None:
     _put_addresses_in_punycode()
     _index_directory_records()
     _record_suspensions()
+    _note_merges()
     _note_admins_secrets()
     op.drop_table("directory_disablings")
 
@@ -38,6 +39,7 @@ def _index(table: str, *columns: str) -> None:
 def _add_columns() -> None:
     op.add_column("users", _flag("has_home", True))
     op.add_column("users", _flag("has_keyholder"))
+    op.add_column("users", _flag("was_merged"))
     op.add_column("domains", sa.Column("shared_with", sa.JSON(), nullable=False, server_default="[]"))
     op.add_column("directory_tokens", sa.Column("created_by", ID))
     for table in ("api_keys", "client_secrets", "directory_tokens"):
@@ -202,6 +204,15 @@ def _record_suspensions() -> None:
         WHERE NOT p.active AND (k.user_id IS NULL OR NOT EXISTS (
             SELECT 1 FROM suspensions s WHERE s.tenant_id = p.tenant_id AND s.user_id = p.id AND s.disables
         ))
+        """
+    )
+
+
+def _note_merges() -> None:
+    op.execute(
+        """
+        UPDATE users SET was_merged = TRUE
+        WHERE (tenant_id, id) IN (SELECT tenant_id, target_id FROM audit_events WHERE event_type = 'user.merged')
         """
     )
 
