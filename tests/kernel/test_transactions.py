@@ -51,9 +51,9 @@ def test_a_borrowed_password_that_gains_while_its_call_waits_changes_nothing(ten
 
 
 def test_a_browsers_sign_in_that_ends_while_its_form_waits_changes_nothing(tenant, monkeypatch):
-    person, bystander = tenant.person(name="Before"), tenant.person()
-    tenant.signed_in(bystander)
-    page, authenticate = tenant.signed_in(person), credentials.from_cookie
+    person = tenant.person("tenant_admin")
+    tenant.signed_in(tenant.person())  # another sign-in must not stand in for it
+    page, authenticate = tenant.signed_in(person, "/console/groups/new"), credentials.from_cookie
 
     def end_it_just_afterwards(*arguments):
         found = authenticate(*arguments)
@@ -62,4 +62,4 @@ def test_a_browsers_sign_in_that_ends_while_its_form_waits_changes_nothing(tenan
 
     monkeypatch.setattr(credentials, "from_cookie", end_it_just_afterwards)
     page.submit(name="Too late")
-    assert tenant.api.get(f"/users/{person.id}")["name"] == "Before"
+    assert tenant.api.list("/groups", q="Too late") == []

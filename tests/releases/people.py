@@ -49,7 +49,9 @@ def fill(tenant):
 def check_sign_ins(tenant, old):
     """Needs the clock to be at the time of the recording."""
     assert _unconfirmed(tenant) == old.get("unconfirmed", [])
-    assert tenant.signed_in(Person("promoted@corp.example")).url.endswith("/account")
+    page = tenant.browser().get(f"{tenant.issuer}/login").submit("Use a password", email="promoted@corp.example")
+    page = page.browser.second_factor(page.submit(password=PASSWORD), Person("promoted@corp.example"))
+    assert page.url.endswith("/account")
     assert Api(tenant.server.url, old["help_desk"]).list("/users")
     for cookies, _ in old["signed_in"].values():
         browser = tenant.browser()
