@@ -19,8 +19,9 @@ test: .venv/.dev tests/peers/node_modules/.installed
 
 # Tracing makes tests three times slower, so this runs only those that are about the measured modules.
 coverage: .venv/.dev
-	$(BIN)/pytest --numprocesses auto --dist loadfile --cov tests/access tests/kernel tests/oauth tests/rules \
-		tests/people tests/sso/saml/test_confinement.py tests/sso/saml/test_sign_in_rules.py $(ARGS)
+	$(BIN)/pytest --cov --numprocesses auto --dist loadfile tests/access tests/kernel tests/oauth tests/rules \
+		tests/people tests/accounts/test_gaining_access.py \
+		tests/sso/saml/test_confinement.py tests/sso/saml/test_sign_in_rules.py $(ARGS)
 	$(BIN)/coverage report | awk '$$6 ~ /%/ && $$6 + 0 < 95 { print $$1 " is below 95%"; low = 1 } END { exit low }'
 
 # What would take `make test` past five minutes: most Chromium journeys, outside checkers and long walks.
