@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
-from functools import cache, lru_cache
+from functools import cache
 from typing import Any, Self, TypeVar, cast
 
 from sqlalchemy import (
@@ -22,7 +22,6 @@ from sqlalchemy import (
 )
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.orm import Session, with_loader_criteria
-from sqlalchemy.orm.interfaces import ORMOption
 
 from idp.core.errors import missing
 from idp.core.lazy import lazy
@@ -40,9 +39,10 @@ Criterion = ColumnExpressionArgument[bool]
 THIS_TENANT = bindparam("this_tenant", type_=ID)
 
 
-@lru_cache(maxsize=1024)
-def _scoped_to(tenant_id: str) -> ORMOption:
-    return with_loader_criteria(TenantOwned, lambda model: model.tenant_id == tenant_id, include_aliases=True)
+# The parameter is made inside the lambda, where SQLAlchemy doesn't look for a new value at each statement.
+_IN_THIS_TENANT = with_loader_criteria(
+    TenantOwned, lambda model: model.tenant_id == bindparam("this_tenant", type_=ID), include_aliases=True
+)
 
 
 @cache
@@ -80,7 +80,7 @@ class UnitOfWork:
     # Reading
 
     def execute(self, statement: Executable) -> Result[*tuple[Any, ...]]:
-        return self._session.execute(statement.options(_scoped_to(self.tenant_id)))
+        return self._session.execute(statement.options(_IN_THIS_TENANT), {"this_tenant": self.tenant_id})
 
     def fetch(self, statement: Prepared | Executable, **parameters: object) -> Rows:
         """Reads without the ORM. `tenant_filter` refuses a statement that doesn't tie each table to `THIS_TENANT`."""
@@ -167,7 +167,9 @@ class UnitOfWork:
 
     def _write(self, statement: Executable) -> int:
         self._require_writable()
-        return cast("CursorResult[Any]", self.execute(statement)).rowcount
+        # The database says which rows it changed. Otherwise every loaded object would be tested against the condition.
+        result = self.execute(statement.execution_options(synchronize_session="fetch"))
+        return cast("CursorResult[Any]", result).rowcount
 
     def _require_writable(self) -> None:
         if not self.writable:

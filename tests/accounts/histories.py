@@ -13,14 +13,19 @@ from tests.accounts.model import SUBTREES, BrokenPromise
 from tests.accounts.steps import STEPS, Scene, Step
 from tests.accounts.world import EMPLOYEES, STAFF, World
 
+EPISODE = 50
 _EVERYDAY = ("push", "sign_in")
 _CAST = (*EMPLOYEES, *EMPLOYEES, "hugo")
 
 
 def draw(seed, length):
-    """Each history dwells on a few kinds of step and a few people, which gets deeper than an even mix would."""
     random = Random(seed)
-    kinds = [*_EVERYDAY, *random.sample(sorted(STEPS), random.randint(5, 16))]
+    return [step for start in range(0, length, EPISODE) for step in _episode(random, min(EPISODE, length - start))]
+
+
+def _episode(random, length):
+    """It dwells on a few kinds of step and a few people, which gets deeper than an even mix would."""
+    kinds = [*_EVERYDAY, *random.sample(sorted(STEPS), random.randint(4, 14))]
     kinds += ["accept"] if "invite" in kinds else []
     actors, targets = random.sample([*STAFF, "hugo", "operator"], 2), random.sample(_CAST, 2)
 
@@ -51,28 +56,27 @@ def _movable_clock():
 
 
 def play(server, seed, steps, sweep_every, played):
-    """Everyone tries every way in after each `sweep_every` steps, and at the end."""
+    """After each `sweep_every` steps, and at the end, people try the ways in that they know."""
     with _movable_clock() as wait:
-        world = World(server, Random(seed), wait)
+        world, swept = World(server, Random(seed), wait), 0
         try:
-            for step in steps:
+            for number, step in enumerate(steps, 1):
                 played.append(step)
                 if STEPS[step.kind](Scene(world, step)) is False:
                     played.pop()
-                    continue
                 wait(120)  # or wrong passwords would soon be throttled
                 world.truth.note_what_cannot_be_known()
-                if len(played) % sweep_every == 0:
+                if len(played) > swept and (number % sweep_every == 0 or number == len(steps)):
+                    swept = len(played)
                     _sweep(world)
-            _sweep(world)
         finally:
             world.collect_mail()
 
 
 def _sweep(world):
+    """Signing in is what takes the time, so it leaves out those whose ways in could not break a promise."""
     for human in sorted(world.truth.everyone(), key=lambda each: each.name):
-        is_untouched_admin = human.name in STAFF and len(human.passwords) == 1 and human.employed
-        if not is_untouched_admin or any(each.way != "a password" for each in human.sessions):
+        if world.truth.could_break_a_promise(human):
             ways_in.try_everything(world, human)
 
 

@@ -28,6 +28,8 @@ class Human:
     totp_secrets: list = field(default_factory=list)
     sessions: list = field(default_factory=list)
     keys: list = field(default_factory=list)
+    #: Whether they have been in someone else's account, or have set its password or been mailed its link.
+    has_borrowed: bool = False
 
     @property
     def spare_mailbox(self):
@@ -83,6 +85,10 @@ class Truth:
         record = self.records.get((human.employer, human))
         return record is not None and (record.address, record.active) == (human.address, human.employed)
 
+    def could_break_a_promise(self, human):
+        """False for someone who has left nowhere, and knows only ways into their own accounts."""
+        return human.has_borrowed or any(each is human for each, _ in self.departed)
+
     # Where a promise can't be kept
 
     def note_what_cannot_be_known(self):
@@ -133,6 +139,7 @@ class Truth:
             raise BrokenPromise(f"2: {human} has left {entry.organization}, and got in by {entry.way}")
         if owner is human:
             return
+        human.has_borrowed = True
         own = holds(human, entry.organization)
         if (own is None or not ("admin" in own or entry.permissions <= own)) and not self._excuses(human, owner):
             promise = 3 if owner.employer in SUBTREES[human.employer] else 4

@@ -64,6 +64,7 @@ def _share_password(scene, user, password):
     known = (user["email"], password, None if user["emailVerified"] else user["organizationId"])
     for human in filter(None, (scene.actor, scene.human.employed and scene.human)):
         ways_in.remember(human.passwords, known)
+        human.has_borrowed |= human is not scene.human
 
 
 def _let_back_in(scene, *organizations):
@@ -226,6 +227,32 @@ def add_to_group(scene):
 
 
 @step
+def replace_directory(scene):
+    """A new one sends the people who are still there, and takes over the mappings. Then the old one is deleted."""
+    world, truth, organization = scene.world, scene.truth, scene.step.organization
+    listed = {human: record for (at, human), record in truth.records.items() if at == organization}
+    is_late = any(each.address != human.address or each.active != human.employed for human, each in listed.items())
+    if (
+        is_late
+        or scene.step.usual
+        or any(world.is_archived(each) for each in SUBTREES if organization in SUBTREES[each])
+    ):
+        return False
+    customer = world.customers[organization]
+    old = customer.directory.id
+    customer.open_directory()
+    for human in listed:
+        del truth.records[organization, human]
+    for human in listed:
+        if human.employed and (human, organization) not in truth.departed:
+            _push(world, organization, human)
+        elif organization == human.employer:
+            truth.accounts.pop(human, None)
+    scene.call("POST", f"/directories/{customer.directory.id}/adopt", directoryId=old)
+    world.tenant.api.delete(f"/directories/{old}")
+
+
+@step
 def promote_at_provider(scene):
     scene.human.in_admins = scene.step.usual
 
@@ -368,6 +395,13 @@ def enforce(scene):
 
 
 @step
+def share_domain(scene):
+    acme = scene.world.customers["acme"]
+    shared_with = [scene.world.id_of("child")] if scene.step.usual else []
+    scene.call("PATCH", f"/organizations/{acme.organization}/domains/{acme.domain}", sharedWith=shared_with)
+
+
+@step
 def archive(scene):
     organization = scene.step.organization
     scene.world.tenant.api.patch(
@@ -403,10 +437,10 @@ def impersonate(scene):
     if scene.step.actor not in ADMINS or not scene.world.is_outsider(scene.step.actor, scene.human):
         return False
     customer = scene.world.customers[scene.actor.employer]
-    page = customer.assert_that(scene.world.tenant.browser(), scene.human.address, scene.human.stable_id)
+    page = customer.assert_that(scene.world.browser(), scene.human.address, scene.human.stable_id)
     if account := customer.last_attempt()["userId"]:
         scene.truth.owners.setdefault(account, scene.human)  # a new one is meant for whoever was named
-    page = ways_in.past_factor(scene.world, scene.actor, page)
+    page, scene.actor.has_borrowed = ways_in.past_factor(scene.world, scene.actor, page), True
     ways_in.begin(scene.world, scene.actor, page.browser, "their provider", scene.actor.employer)
 
 
@@ -417,7 +451,10 @@ def impersonate(scene):
 def sign_in(scene):
     if not scene.human.employed:
         return False
-    ways_in.by_own_provider(scene.world, scene.human)
+    if session := ways_in.through_own_provider(scene.world, scene.human):
+        ways_in.remember(scene.human.sessions, session)
+        if not scene.step.usual:  # so that some have a refresh token, and others only their browser
+            ways_in.use(scene.world, scene.human, session)
 
 
 @step
@@ -427,7 +464,7 @@ def try_ways_in(scene):
 
 def _own_browser(scene, human):
     own = [each for each in human.sessions if scene.truth.owners.get(each.account, human) is human]
-    return own[-1].browser if own else scene.world.tenant.browser()
+    return own[-1].browser if own else scene.world.browser()
 
 
 def _fill_in(world, human, page, address, organization=None):
@@ -468,9 +505,10 @@ def reset_by_mail(scene):
     human, address = (scene.human, scene.human.address) if is_own else (scene.actor, scene.actor.spare_mailbox)
     if is_own and not human.employed:
         return False
-    browser, organization = world.tenant.browser(), scene.human.employer
+    browser, organization = world.browser(), scene.human.employer
     browser.get(f"{world.tenant.issuer}/forgot", organization=organization).submit(email=address)
     if link := world.take_link(address, "password"):
+        human.has_borrowed |= not is_own
         _fill_in(world, human, browser.get(link), address, organization)
         session = human.passwords and ways_in.by_password(world, human, human.passwords[-1])
         if is_own and session and session.account:
@@ -532,4 +570,5 @@ def confirm(world, human, session):
         page.submit("Mail me a link")
     for mailbox in (human.spare_mailbox, *([human.address] if human.employed else [])):
         if link := world.take_link(mailbox, "ownership"):
+            human.has_borrowed |= mailbox == human.spare_mailbox
             _fill_in(world, human, session.browser.get(link), mailbox)

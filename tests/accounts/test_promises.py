@@ -10,7 +10,7 @@ import pytest
 from tests.accounts import histories
 from tests.support import servers
 
-FIRST, _, LAST = os.environ.get("ROLECALL_TEST_SEEDS", "200-205").partition("-")
+FIRST, _, LAST = os.environ.get("ROLECALL_TEST_SEEDS", "200-201").partition("-")
 
 
 @pytest.fixture(scope="module")
@@ -41,4 +41,4 @@ def test_after_each_step_of_a_longer_history(server, seed):
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(int(FIRST), int(LAST or FIRST) + 1))
 def test_further_with_every_way_in_tried_now_and_then(server, seed, record_property):
-    record_property("steps", check(server, seed, 120, 60))
+    record_property("steps", check(server, seed, 6 * histories.EPISODE, histories.EPISODE))

@@ -45,23 +45,30 @@ def past_factor(world, human, page):
 
 def by_password(world, human, known):
     address, password, organization = known
-    browser = world.tenant.browser()
-    page = browser.get(f"{world.tenant.issuer}/login", **({"organization": organization} if organization else {}))
+    page = world.browser().get(
+        f"{world.tenant.issuer}/login", **({"organization": organization} if organization else {})
+    )
     page = page.submit("Use a password", email=address).submit(password=password)
     return begin(world, human, past_factor(world, human, page).browser, "a password")
 
 
-def by_own_provider(world, human):
+def through_own_provider(world, human):
+    """The sign-in, which has not been used yet, or None if it was refused."""
     customer, truth = world.customers[human.employer], world.truth
     groups = ["Admins"] if human.in_admins else []
-    page = customer.assert_that(world.tenant.browser(), human.address, human.stable_id, groups)
+    page = customer.assert_that(world.browser(), human.address, human.stable_id, groups)
     attempt = customer.last_attempt()
     if not attempt["succeeded"]:
         return truth.check_refusal(human, attempt["cause"])
     if not customer.sends_stable_ids:
         truth.named_by_provider.add((human, human.address))
     truth.check_one_account(human, attempt["userId"])
-    return begin(world, human, past_factor(world, human, page).browser, "single sign-on")
+    return Session(past_factor(world, human, page).browser, "single sign-on", None, attempt["userId"])
+
+
+def by_own_provider(world, human):
+    session = through_own_provider(world, human)
+    return session and begin(world, human, session.browser, session.way)
 
 
 def begin(world, human, browser, way, lying_provider=None):
@@ -75,17 +82,22 @@ def begin(world, human, browser, way, lying_provider=None):
 
 def use(world, human, session):
     """Asks for a token in every organization and at the tenant. False once the sign-in has ended."""
+    is_open = False
     for organization in (*SUBTREES, None):
         tokens = _tokens(world, session, world.id_of(organization))
         if tokens is False:
             return False
         if tokens:
-            claims = jwt.decode(tokens["access_token"], options={"verify_signature": False})
-            session.account, session.refresh_token = claims["sub"], tokens["refresh_token"]
-            permissions = frozenset(claims["permissions"])
-            entry = Entry(human, session.way, claims["sub"], organization, permissions, session.lying_provider)
-            world.truth.check_entry(entry, world.holds)
-    return session.refresh_token is None or world.application.introspect(session.refresh_token)["active"]
+            is_open, session.refresh_token = True, tokens["refresh_token"]
+            _check_token(world, human, session, tokens["access_token"], organization)
+    return is_open or session.refresh_token is None or world.application.introspect(session.refresh_token)["active"]
+
+
+def _check_token(world, human, session, access_token, organization):
+    claims = jwt.decode(access_token, options={"verify_signature": False})
+    session.account, permissions = claims["sub"], frozenset(claims["permissions"])
+    entry = Entry(human, session.way, claims["sub"], organization, permissions, session.lying_provider)
+    world.truth.check_entry(entry, world.holds)
 
 
 def _tokens(world, session, context_id):

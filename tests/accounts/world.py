@@ -14,6 +14,7 @@ from idp.core import clock
 from idp.services.operations import backlog
 from tests.accounts.model import SUBTREES, Human, Truth
 from tests.support.api import Api
+from tests.support.browser import Browser
 from tests.support.directory import Directory
 from tests.support.identity_provider import SHA256, IdentityProvider, posted
 
@@ -54,7 +55,10 @@ class Customer(IdentityProvider):
         )
         self.path = f"/connections/{self.connection['id']}"
         tenant.assign(tenant.group(name="Admins", connectionId=self.connection["id"]), "tenant_admin")
-        self.directory = Directory.create(tenant.api, organizationId=self.organization, syncPasswords=True)
+        self.open_directory()
+
+    def open_directory(self):
+        self.directory = Directory.create(self.tenant.api, organizationId=self.organization, syncPasswords=True)
         self.group = self.directory.group(name="Billing", externalId="billing")
 
     def assert_that(self, browser, address, stable_id, groups=()):
@@ -78,6 +82,13 @@ class Customer(IdentityProvider):
         return browser.post(self.connection["acsUrl"], posted(self._sign(root, root[-1], SHA256, False)))
 
 
+class _Browser(Browser):
+    """It stops short of the account page where a sign-in ends, which costs more than the sign-in."""
+
+    def follows(self, url):
+        return super().follows(url) and not url.endswith("/account")
+
+
 class World:
     def __init__(self, server, random, wait):
         """`wait` moves the clock ahead by so many seconds."""
@@ -98,6 +109,9 @@ class World:
             domain = "partner.example.org" if name == CONTRACTOR else f"{employer}.example.com"
             self.hire(name, employer, f"{name}@{domain}").in_admins = random.random() < 0.3
 
+    def browser(self):
+        return _Browser(self.server.url)
+
     def id_of(self, organization):
         return self.customers[organization].organization if organization else self.tenant.id
 
@@ -107,7 +121,7 @@ class World:
 
     def _appoint(self, human, role):
         person = self.tenant.person(self.roles[role], email=human.address, organizationId=self.id_of(human.employer))
-        page = self.tenant.browser().get(f"{self.tenant.issuer}/account/keys")
+        page = self.browser().get(f"{self.tenant.issuer}/account/keys")
         page = page.submit("Use a password", email=person.email).submit(password=person.password)
         made = page.submit(name="Key", days="365")
         key = re.search("rc_key_[\\w-]{20,}", made.response.text)[0]
@@ -130,6 +144,9 @@ class World:
             if permissions or self.id_of(organization) in self.tenant.api.ids(f"/users/{account}/organizations"):
                 found = permissions | (found or frozenset())
         return found
+
+    def is_archived(self, organization):
+        return self.tenant.api.get(f"/organizations/{self.id_of(organization)}")["status"] == "archived"
 
     def is_outsider(self, actor, human):
         return actor != "operator" and human.employer not in SUBTREES[STAFF[actor][0]]

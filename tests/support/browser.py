@@ -105,10 +105,13 @@ class Browser:
     def post(self, url, data):
         return self._arrive(self.http.post(url, data=data))
 
+    def follows(self, url):
+        return urlsplit(url).netloc == urlsplit(self.server_url).netloc
+
     def _arrive(self, response):
         for _ in range(15):
             target = urljoin(str(response.url), response.headers.get("Location", ""))
-            if not response.has_redirect_location or urlsplit(target).netloc != urlsplit(self.server_url).netloc:
+            if not response.has_redirect_location or not self.follows(target):
                 return Page(self, response)
             response = self.http.get(target)
         raise AssertionError("the redirects never end")
