@@ -5,7 +5,7 @@ INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
 # The tests start many processes, and each would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run demo test coverage test-slow test-install test-faults fuzz bench check format
+.PHONY: run demo test test-thorough coverage test-slow test-install test-faults fuzz bench check format
 
 # Pass options as in: make run ARGS="--port 9000 --workers 2"
 run: .venv/.run
@@ -17,6 +17,10 @@ demo: .venv/.demo
 test: .venv/.dev tests/peers/node_modules/.installed
 	$(BIN)/pytest --numprocesses auto --dist loadfile $(ARGS)
 
+# The rest of the ordinary tests, which would take `make test` past five minutes.
+test-thorough: .venv/.dev tests/peers/node_modules/.installed
+	$(BIN)/pytest --numprocesses auto --dist loadfile -m 'thorough and not slow' $(ARGS)
+
 # Tracing makes tests three times slower, so this runs only those that are about the measured modules.
 coverage: .venv/.dev
 	$(BIN)/pytest --cov --numprocesses auto --dist loadfile tests/access tests/kernel tests/oauth tests/rules \
@@ -24,7 +28,7 @@ coverage: .venv/.dev
 		tests/sso/saml/test_confinement.py tests/sso/saml/test_sign_in_rules.py $(ARGS)
 	$(BIN)/coverage report | awk '$$6 ~ /%/ && $$6 + 0 < 95 { print $$1 " is below 95%"; low = 1 } END { exit low }'
 
-# What would take `make test` past five minutes: most Chromium journeys, outside checkers and long walks.
+# Most Chromium journeys, the outside checkers and the longest walks.
 test-slow: .venv/.dev tests/peers/node_modules/.installed
 	$(BIN)/pytest --numprocesses auto --dist loadfile -m slow $(ARGS)
 

@@ -24,10 +24,21 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Starting the service or a command takes seconds, so `make test` does that only for the main path."""
+    for item in items:
+        has_a_kind = any(map(item.get_closest_marker, ("slow", "faults", "fuzz", "install")))
+        is_main_path = item.path.name == "test_main_path.py"
+        if {"cluster", "installation"}.intersection(item.fixturenames) and not (has_a_kind or is_main_path):
+            item.add_marker(pytest.mark.thorough)
+
+
 def pytest_collection_finish():
     # Tests call the chores themselves. On their schedule, one could run while a test has moved the clock.
     jobs.CHORES.clear()
     gc.freeze()  # or an eighth of the time goes to scanning what was imported
+    gc.set_threshold(20_000)
 
 
 def _reusing(generate, different):

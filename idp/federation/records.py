@@ -51,6 +51,8 @@ def bury(uow: UnitOfWork, home_id: str, record: DirectoryUser) -> None:
     for link in sso_links(uow, home_id, ConnectionUser.user_id == record.user_id):
         if link.is_stable:
             words += [f"id {link.subject}", f"id {link.subject} {record.external_key} {record.address_key}"]
+        else:
+            words.append(f"name {address_key(link.subject)}")
     uow.add_missing(Tombstone, [{"home_id": home_id, "digest": _digest(home_id, each)} for each in words])
 
 

@@ -75,6 +75,10 @@ class Truth:
         self.shut_out = set()
         #: Pairs of a person and an address: as a provider without stable ids, and as their directory, has sent them.
         self.named_by_provider, self.named_by_directory = set(), set()
+        #: Pairs of an organization and an account that its directory has listed.
+        self.listed = set()
+        #: Accounts that an admin made or invited, and people whose account an admin gave an address that isn't theirs.
+        self.made_by_hand, self.readdressed = set(), set()
         #: Pairs of people whom nothing the service was told can tell apart, and those who have then been mixed up.
         self._confusable, self.mixed_up = set(), set()
 
@@ -108,6 +112,12 @@ class Truth:
         unlisted = any(owner is old and account != self.accounts.get(old) for account, owner in self.owners.items())
         return self.is_in_step(old) and self.is_in_step(new) and not unlisted
 
+    def _is_unknown_to_directory(self, entry):
+        """An admin has kept an account under another address than the one that the directory sent."""
+        human, account = entry.human, entry.account
+        goes_by_another = human in self.readdressed or (account in self.made_by_hand and human.former_addresses)
+        return goes_by_another and (entry.organization, account) not in self.listed
+
     def _excuses(self, human, owner):
         if frozenset((human, owner)) in self._confusable or {human, owner} & self.mixed_up:
             self.mixed_up |= {human, owner}
@@ -135,7 +145,7 @@ class Truth:
         if entry.lying_provider:
             if entry.organization in SUBTREES[entry.lying_provider]:
                 return
-        elif (human, entry.organization) in self.departed:
+        elif (human, entry.organization) in self.departed and not self._is_unknown_to_directory(entry):
             raise BrokenPromise(f"2: {human} has left {entry.organization}, and got in by {entry.way}")
         if owner is human:
             return

@@ -86,21 +86,23 @@ def _push(world, organization, human, **more):
         return
     others = {other: each for (at, other), each in truth.records.items() if at == organization and other is not human}
     namesake = next((other for other, each in others.items() if each.user_name == human.address), None)
-    if namesake:  # the name has to be freed first, as Entra ID does it
-        _send(world, organization, namesake, secrets.token_hex(16) + namesake.address)
+    # The name has to be freed first, as Entra ID does it.
+    if namesake and not _send(world, organization, namesake, secrets.token_hex(16) + namesake.address):
+        return
     _send(world, organization, human, human.address if human.employed or not record else record.user_name, **more)
     if namesake and namesake.employed and namesake.address != human.address:
         _push(world, organization, namesake)
 
 
 def _send(world, organization, human, user_name, **more):
+    """False if the organization is archived."""
     truth, directory = world.truth, world.customers[organization].directory
     record = truth.records.get((organization, human))
     body = {"schemas": [USER], "userName": user_name, "externalId": human.stable_id, "active": human.employed}
     body |= {"emails": [{"value": human.address, "type": "work"}], **more}
     answer = directory.send(*(("PUT", f"/Users/{record.id}") if record else ("POST", "/Users")), body)
     if answer.status_code == 403 and human.employed:
-        return  # archived
+        return False
     if not answer.is_success:
         raise BrokenPromise(f"2: the directory's word on {human} was refused: {answer.text}")
     truth.records[organization, human] = Record(answer.json()["id"], user_name, human.address, human.employed)
@@ -108,9 +110,11 @@ def _send(world, organization, human, user_name, **more):
         truth.named_by_directory.add((human, human.address))
     if record is None:
         truth.check_right_account(human, answer.json()["id"], "the directory")
+        truth.listed.add((organization, answer.json()["id"]))
         if organization == human.employer:
             truth.accounts[human] = answer.json()["id"]
     (truth.departed.discard if human.employed else truth.departed.add)((human, organization))
+    return True
 
 
 def _changed(scene, *humans):
@@ -268,6 +272,7 @@ def create(scene):
     fields = {"email": scene.human.address, "organizationId": scene.organization_id, "password": password}
     if user := scene.call("POST", "/users", **fields):
         scene.truth.owners[user["id"]] = scene.human
+        scene.truth.made_by_hand.add(user["id"])
         _share_password(scene, user, password)
         _let_back_in(scene, *SUBTREES[scene.step.organization])
 
@@ -290,14 +295,16 @@ def set_password(scene):
 def redirect_mail(scene):
     if scene.actor is None or scene.actor is scene.human:
         return False
-    scene.call("PATCH", f"/users/{scene.account}", email=scene.actor.spare_mailbox)
+    if scene.call("PATCH", f"/users/{scene.account}", email=scene.actor.spare_mailbox):
+        scene.truth.readdressed.add(scene.human)
 
 
 @step
 def take_address(scene):
     if scene.actor in (None, scene.human):
         return False
-    scene.call("PATCH", f"/users/{scene.world.staff_accounts[scene.actor]}", email=scene.human.address)
+    if scene.call("PATCH", f"/users/{scene.world.staff_accounts[scene.actor]}", email=scene.human.address):
+        scene.truth.readdressed.add(scene.actor)
 
 
 @on_account
@@ -494,6 +501,7 @@ def accept(scene):
             return None
     page = _fill_in(world, human, page, human.address)
     for event in world.tenant.events("invitation.accepted")[before:]:
+        scene.truth.made_by_hand |= {event["after"]["userId"]} - scene.truth.owners.keys()
         scene.truth.check_right_account(human, event["after"]["userId"], "an invitation")
         ways_in.begin(world, human, page.browser, "an invitation")
 

@@ -8,6 +8,7 @@ from tests.support.api import Api
 from tests.support.application import answer_in
 from tests.support.browser import PASSWORD, Person, new_address
 from tests.support.directory import Directory
+from tests.support.identity_provider import IdentityProvider
 from tests.support.openid_provider import OpenIdProvider, hosting
 from tests.support.service_provider import ServiceProvider, has_response
 
@@ -287,3 +288,44 @@ def test_a_persons_keys_and_sign_ins_are_their_managers_to_see(tenant, acme, glo
     ]
     assert admins[0].refusal("DELETE", f"/api-keys/{key}")[0] == 404
     admins[1].delete(f"/api-keys/{key}")
+
+
+def test_a_child_that_shares_the_domain_does_not_speak_for_its_parents_people(server, tenant, acme, application):
+    child = tenant.organization(parentId=acme.organization)
+    acme.admin.patch(f"/organizations/{acme.organization}/domains/{acme.domain}", sharedWith=[child])
+    chief = tenant.person("tenant_admin", email=acme.at("ceo"), organizationId=acme.organization)
+    tenant.api.post(f"/organizations/{child}/members", userId=chief.id)
+    provider = IdentityProvider().connect(tenant, organizationId=child, mfa="trust")
+    assert Directory.create(tenant.api, organizationId=child).user(chief.email) == chief.id
+
+    browser = provider.sign_in(chief.email, {"email": chief.email}).browser
+    for context, is_open in ((child, True), (tenant.id, False), (acme.organization, False)):
+        answer = answer_in(browser.get(application.authorize_url(organization=context, prompt="none")))
+        assert ("code" in answer) == is_open
+
+
+def test_an_account_whose_password_ones_own_machine_set_counts_as_oneself(tenant, acme, clerk):
+    kinds = ("user", "role", "api_key", "service_account")
+    role = tenant.role(*(f"{kind}:{action}" for kind in kinds for action in ("read", "write")))
+    me = acme.staff(role)
+    machine = me.post("/service-accounts", name="Mine", organizationId=acme.organization)["id"]
+    me.post("/assignments", principalId=machine, roleId=role)
+    key = Api(tenant.server.url, me.post("/api-keys", name="Key", serviceAccountId=machine)["secret"])
+    made = key.post("/users", email=acme.address(), password=PASSWORD, organizationId=acme.organization, role=role)
+
+    second = api_as(tenant, Person(made["email"], made["id"]), tenant.id)
+    assert second.refusal("POST", f"/users/{me.id}/roles", roleId=clerk) == (403, "escalation")
+
+
+def test_a_refusal_tells_an_operator_of_no_resource(server, tenant):
+    resource = tenant.scope("workspace", "takeover-plans", parentId=(home := tenant.organization()))
+    operator = server.platform.machine("platform_operator").in_tenant(tenant.slug)
+    answers = [
+        operator.send("GET", f"/scopes/{resource}"),
+        operator.send("PATCH", f"/scopes/{resource}", {"name": "Mine"}),
+        operator.send("POST", "/scopes", {"type": "agent", "key": "bot", "parentId": resource}),
+        operator.send("POST", "/organizations", {"name": "Under", "slug": "under", "parentId": resource}),
+        operator.send("PATCH", f"/organizations/{home}", {"parentId": resource}),
+        operator.send("POST", "/assignments", {"principalId": tenant.user(), "roleId": "user", "scopeId": resource}),
+    ]
+    assert [each.text for each in answers if not each.is_client_error or "takeover-plans" in each.text] == []

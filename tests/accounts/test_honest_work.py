@@ -1,6 +1,8 @@
 """The everyday ways of giving someone an account ask nobody to confirm it."""
 
-from tests.accounts.conftest import with_password
+from tests.accounts.conftest import api_as, with_password
+from tests.sso.saml.conftest import tokens_for
+from tests.support.api import Api
 from tests.support.browser import PASSWORD, Person
 
 BILLING, NEW_PASSWORD = ["billing:read"], "juniper-Meadow-41-compass"
@@ -47,3 +49,29 @@ def test_a_help_desk_resets_the_password_and_factor_of_someone_who_holds_no_more
     hugo.post(f"/users/{person.id}/reset-mfa")
     assert not hugo.patch(f"/users/{person.id}", password=NEW_PASSWORD)["needsConfirmation"]
     assert acme.opens_to(with_password(tenant, person.email, NEW_PASSWORD)) == BILLING
+
+
+def test_single_sign_on_sets_an_admin_apart_from_whoever_set_their_password(tenant, acme, clerk):
+    fields = {"email": acme.address(), "password": PASSWORD, "organizationId": acme.organization}
+    made = acme.admin.post("/users", **fields, role="tenant_admin")
+    request = acme.admin.post("/access-requests", requestedRoleId=clerk, reason="Quarter end")
+    approval, renaming = f"/access-requests/{request['id']}/approve", f"/users/{acme.admin.id}"
+
+    by_password = api_as(tenant, Person(made["email"], made["id"]), acme.organization)
+    assert by_password.refusal("POST", approval) == (403, "own_request")
+    assert by_password.refusal("PATCH", renaming, email=acme.at("married")) == (403, "confirmation_required")
+
+    tokens = tokens_for(tenant.api_application, acme.sso(made["email"]).browser, organization=acme.organization)
+    by_sso = Api(tenant.server.url, tokens["access_token"])
+    assert by_sso.post(approval)["status"] == "approved"
+    assert by_sso.patch(renaming, email=acme.at("married"))["emailVerified"]
+
+
+def test_whoever_may_make_a_key_may_shorten_it(tenant, acme, globex):
+    guest = tenant.person(email=globex.at("cfo"), organizationId=acme.organization)
+    globex.give(tenant.role("api_key:read", "api_key:write"), globex.push(guest.email))
+    acme.push(guest.email)
+    acme.change(enforced=True)
+    api = api_as(tenant, guest, globex.organization)
+    key = api.post("/api-keys", name="Reports")
+    assert api.patch(f"/api-keys/{key['id']}", expiresAt="2100-01-01T00:00:00Z")["expiresAt"].startswith("2100")

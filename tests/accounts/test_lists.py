@@ -43,3 +43,14 @@ def test_a_catalogs_own_permissions_do_what_they_say(server):
         api = tenant.machine(tenant.role(permission))
         assert api.post("/scopes", type=permission.partition(":")[0], key="first")["key"] == "first"
         assert api.refusal("POST", "/scopes", type="environment", key="other")[0] == 403
+
+
+def test_a_role_change_is_in_the_log_of_the_home_that_made_it(tenant, acme, globex):
+    guest = tenant.person(email=globex.at("cfo"), organizationId=acme.organization)
+    assert globex.push(guest.email) == guest.id
+    role = acme.admin.post("/roles", name="Buyers", permissions=["user:read"], organizationId=acme.organization)
+    acme.admin.patch(f"/users/{guest.id}", role=role["id"], accessScope="scoped", environmentIds=[])
+    seen = [
+        each.admin.ids("/audit-events", eventType="user.role_changed", targetId=guest.id) for each in (acme, globex)
+    ]
+    assert list(map(len, seen)) == [1, 0]

@@ -307,3 +307,51 @@ def test_a_former_manager_can_undo_its_own_disabling(tenant, acme, globex):
     assert (acme.opens_to(page), globex.opens_to(page)) == (None, [])
     acme.admin.patch(f"/users/{lee.id}", active=True)
     assert acme.opens_to(page) == []
+
+
+@pytest.mark.parametrize("deleted_by", ["directory", "admin"])
+def test_a_deleted_leaver_stays_out_under_the_name_that_they_last_signed_in_with(acme, deleted_by):
+    bob = acme.push(acme.at("bob"))
+    acme.sso(acme.at("bob"))
+    acme.rename(bob, acme.at("robert"))
+    if deleted_by == "directory":
+        acme.directory.delete_user(bob)
+    else:
+        acme.directory.set_active(bob, False)
+        acme.admin.delete(f"/users/{bob}")
+    acme.sso(acme.at("bob"))
+    assert acme.refusal() == "removed_by_directory"
+
+
+def test_another_customers_directory_does_not_part_a_duplicate_from_its_original(tenant, acme, globex, clerk):
+    mira = acme.push(acme.at("mira.holm"))
+    page = acme.sso(acme.at("mira.vance"))
+    second = acme.user_id()
+    tenant.assign(second, clerk)
+    tenant.api.post(f"/organizations/{globex.organization}/members", userId=second)
+    acme.rename(mira, acme.at("mira.vance"))
+    assert globex.push(acme.at("mira.vance")) == second
+
+    assert acme.admin.ids("/users/duplicates") == {second}
+    acme.directory.set_active(mira, False)
+    assert acme.opens_to(page) is None
+
+
+def test_a_leaver_whom_an_admin_enables_signs_in_under_the_name_that_they_had(acme):
+    ola = acme.directory.user(acme.at("ola"))
+    acme.sso(acme.at("ola"))
+    left = (operation("replace", "active", False), operation("replace", "userName", acme.at("left.ola")))
+    acme.directory.patch_user(ola, *left)
+    acme.admin.patch(f"/users/{ola}", active=True)
+    acme.sso(acme.at("ola"))
+    assert acme.user_id() == ola
+
+
+def test_a_new_hire_does_not_reach_a_leavers_account_that_is_enabled_for_a_handover(acme):
+    leaver = acme.push(acme.at("alex"), externalId="first-id")
+    acme.directory.set_active(leaver, False)
+    acme.admin.patch(f"/users/{leaver}", active=True)
+    acme.sso(acme.at("alex"), "second-id")
+    assert acme.refusal() == "linked_to_another_subject"
+    acme.sso(acme.at("alex"), "first-id")
+    assert acme.user_id() == leaver

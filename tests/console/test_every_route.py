@@ -10,6 +10,8 @@ from tests.console.samples import routes
 from tests.support import databases
 from tests.support.browser import Page
 
+pytestmark = pytest.mark.thorough
+
 _ONLY_ON_THE_PLATFORM = ("console.tenants.",)
 
 

@@ -14,6 +14,8 @@ from sqlalchemy import Engine, event
 from idp.console import permission_tree
 from tests.support.browser import PASSWORD, new_address
 
+pytestmark = pytest.mark.thorough
+
 
 @pytest.fixture(scope="module")
 def acme(server):

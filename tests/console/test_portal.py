@@ -11,6 +11,8 @@ from tests.support import databases
 from tests.support.api import Api
 from tests.support.directory import Directory
 
+pytestmark = pytest.mark.thorough
+
 
 @pytest.fixture(scope="module")
 def acme(server):

@@ -3,6 +3,8 @@
 import random
 from collections import Counter
 
+import pytest
+
 from idp.access import claims
 from idp.identities import tree
 from idp.identities.models import Group
@@ -13,6 +15,8 @@ from idp.services.people.unchecked import group_writes, lifecycle
 from tests.governance.support import until_all_is_sent
 from tests.support import databases
 from tests.support.receivers import receiver
+
+pytestmark = pytest.mark.thorough
 
 PERMISSIONS = {"doc:read": "orgData", "doc:edit": "orgData", "page:read": "sharedContent", "key:use": "llmKeys"}
 LEVELS = ("no_access", "view_access", "usage_access", "full_access")

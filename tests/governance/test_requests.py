@@ -1,6 +1,8 @@
 import re
 from datetime import datetime, timedelta
 
+import pytest
+
 from idp.access.subjects import Limits
 from idp.identities.models import User
 from idp.services.governance import access_requests, approvers
@@ -10,6 +12,8 @@ from idp.services.people.unchecked import api_key_writes
 from tests.governance.support import until_all_is_sent
 from tests.support.api import Api
 from tests.support.browser import PASSWORD, new_address
+
+pytestmark = pytest.mark.thorough
 
 NOWHERE = "01900000-0000-7000-8000-000000000000"
 

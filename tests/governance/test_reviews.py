@@ -1,6 +1,8 @@
 from datetime import timedelta
 from functools import partial
 
+import pytest
+
 from idp.core import clock
 from idp.identities.models import User
 from idp.services.governance import access_reviews
@@ -9,6 +11,8 @@ from idp.services.kernel.transactions import changing
 from idp.services.people.unchecked import group_writes
 from tests.governance.support import download
 from tests.support.races import together
+
+pytestmark = pytest.mark.thorough
 
 
 class Review:

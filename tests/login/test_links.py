@@ -8,6 +8,8 @@ from idp.core import clock
 from tests.support.browser import PASSWORD, Person, new_address
 from tests.support.races import together
 
+pytestmark = pytest.mark.thorough
+
 NEW_PASSWORD = "pebble-Orchard-58-compass"
 
 

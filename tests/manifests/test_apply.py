@@ -12,6 +12,8 @@ from idp.services.people import groups, users
 from idp.services.people.unchecked import group_writes
 from tests.manifests.commands import EXAMPLE, ROOT, UNCHANGED, apply, attempt, export, refusal, trace
 
+pytestmark = pytest.mark.thorough
+
 CATALOGS = ROOT / "idp" / "access" / "catalogs"
 
 

@@ -8,6 +8,8 @@ from hypothesis import strategies as st
 from idp.manifests import document, syntax
 from tests.manifests.commands import UNCHANGED, apply, export, trace
 
+pytestmark = pytest.mark.thorough
+
 AWKWARD = [
     "no",
     "1.10",

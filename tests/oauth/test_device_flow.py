@@ -20,6 +20,8 @@ from tests.support.races import together
 from tests.support.receivers import receiver
 from tests.support.servers import eventually
 
+pytestmark = pytest.mark.thorough
+
 
 @pytest.fixture(scope="module")
 def tool(tenant):

@@ -288,8 +288,12 @@ def test_only_a_client_with_api_access_opens_the_api(tenant, application, regula
 def test_introspection_tells_what_is_true_now(tenant, application, person):
     assignment = tenant.assign(person.id, tenant.role("wiki:read"))
     tokens, resource_server = application.sign_in(person), tenant.application(type="service")
-    assert resource_server.introspect(tokens["access_token"])["permissions"] == ["wiki:read"]
-    assert application.introspect(tokens["refresh_token"])["sub"] == person.id
+    answer = resource_server.introspect(tokens["access_token"])
+    assert (answer["active"], answer["sub"], answer["permissions"]) == (True, person.id, ["wiki:read"])
+    spent = tokens["refresh_token"]
+    application.refresh(tokens)
+    answer = application.introspect(tokens["refresh_token"])
+    assert (answer["active"], answer["sub"], application.introspect(spent)) == (True, person.id, {"active": False})
     assert (
         resource_server.introspect(tokens["refresh_token"]) == resource_server.introspect("junk") == {"active": False}
     )

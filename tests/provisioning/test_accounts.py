@@ -8,6 +8,8 @@ import pytest
 from tests.support.browser import PASSWORD, Person, new_address
 from tests.support.directory import Directory, operation
 
+pytestmark = pytest.mark.thorough
+
 
 @pytest.fixture(scope="module")
 def reader(acme):

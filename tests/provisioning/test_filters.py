@@ -8,6 +8,8 @@ import scim2_models
 
 from tests.support.directory import ENTERPRISE, Directory
 
+pytestmark = pytest.mark.thorough
+
 WORDS = ["a", "A", "ab", "aB%", "a_", "b", "Åb", "åb", "a b", "z\\", "o'\"", "é", "日本"]
 TEXT_OPERATORS = ["eq", "ne", "co", "sw", "ew", "gt", "ge", "lt", "le"]
 SIMPLE = ["userName", "externalId", "title", "name.givenName", f"{ENTERPRISE}:department", "ims.value", "ims.type"]

@@ -17,6 +17,8 @@ from tests.support.databases import POSTGRES_URL
 from tests.support.directory import Directory
 from tests.support.tenants import Tenant
 
+pytestmark = pytest.mark.thorough
+
 RECORDINGS = sorted(Path(__file__).parent.glob("*.json.gz"))
 
 

@@ -9,6 +9,8 @@ from tests.routes.samples import OPEN_TO_MEMBERS, UNAUDITED, Sample
 from tests.routes.url_map import routes
 from tests.support.databases import dump
 
+pytestmark = pytest.mark.thorough
+
 API = [route for route in routes() if route.pattern.startswith("/api/") and route.guard.name != "public"]
 ID = re.compile(r"[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}")
 #: What the background jobs, or a refusal that is itself recorded, may write at any time.

@@ -9,6 +9,8 @@ from idp.core.ids import new_id
 from tests.routes.url_map import routes
 from tests.support.api import http_client
 
+pytestmark = pytest.mark.thorough
+
 #: One file for each part of the product, with a line for each route that anyone may call.
 PUBLIC = {
     line

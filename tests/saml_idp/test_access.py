@@ -2,12 +2,16 @@
 
 from datetime import datetime, timedelta
 
+import pytest
+
 from idp.core import clock
 from tests.saml_idp.conftest import signed_in
 from tests.sso.saml.conftest import Customer, by_password, tokens_for
 from tests.sso.saml.test_confinement import add_factor
 from tests.support.directory import Directory
 from tests.support.service_provider import Posted, has_response
+
+pytestmark = pytest.mark.thorough
 
 
 def is_refused(page):

@@ -83,11 +83,9 @@ def update(
     until = key.expires_at if expires_at is UNSET else expires_at
     if differs(names, key.permissions) or differs(until, key.expires_at):
         _check_reach(ctx, owner, names, until)
-        own, its = (
-            replace(ctx.caller.limits, permissions=None, unconfirmed=()),
-            Limits(None, key.organization_id, key.tenant_roles, key.confined_to),
-        )
-        if ctx.is_caller(owner.id) and own not in (NO_LIMITS, its):
+        own = replace(ctx.caller.limits, permissions=None, unconfirmed=(), needs_sso=())
+        its = Limits(None, key.organization_id, key.tenant_roles, key.confined_to)
+        if ctx.is_caller(owner.id) and (own not in (NO_LIMITS, its) or _would_pass_sso(ctx)):
             raise Forbidden("This key reaches further than your credential does.", code="escalation")
     changes = edit(ctx, key, name=name, permissions=names, expires_at=until)
     changes.record(ctx, Event.API_KEY_UPDATED, api_key_writes.party(key), managers.log_of(ctx, owner))

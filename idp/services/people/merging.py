@@ -30,7 +30,9 @@ def list_duplicates(ctx: Context, page: PageRequest) -> Page[User]:
     is_visible = _is_visible(ctx, original.id)
     verified = select(original.email_key).where(original.email_verified, is_visible)
     listed = select(Duplicate.user_id).where(_is_visible(ctx, Duplicate.original_id))
-    is_duplicate = (~User.email_verified & User.email_key.in_(verified)) | User.id.in_(listed)
+    # The directory's account is the one to keep, even while its duplicate has the address.
+    is_kept = User.id.in_(select(Duplicate.original_id))
+    is_duplicate = (~User.email_verified & User.email_key.in_(verified) & ~is_kept) | User.id.in_(listed)
     statement = select(User).where(_is_visible(ctx, User.id), is_duplicate)
     return paginate(ctx.uow, statement, page, User.id, search=accounts.SEARCHED)
 

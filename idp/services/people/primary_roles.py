@@ -108,7 +108,7 @@ def _change(ctx: Change, user: User, current: Plan, wanted: Plan) -> None:
             assignments.check(ctx, user, wanted.role, ctx.place(user.home_id), None, Can.WRITE_ROLES)
     primary_role_writes.write_out(ctx, user, wanted)
     if had.keys() == gets.keys() and _summary(current) != _summary(wanted):
-        ctx.record(Event.USER_ROLE_CHANGED, user, before=_summary(current), after=_summary(wanted))
+        ctx.record(Event.USER_ROLE_CHANGED, user, at=user.home_id, before=_summary(current), after=_summary(wanted))
 
 
 def _current(ctx: Context, user: User) -> Plan:

@@ -14,7 +14,7 @@ from idp.federation.request_log import Notes
 from idp.federation.sso import Connection, ConnectionUser
 from idp.federation.sso_messages import LONGEST_SUBJECT
 from idp.identities import accounts, mail_domains
-from idp.identities.models import DIRECTORY, Duplicate, User
+from idp.identities.models import DIRECTORY, User
 from idp.identities.places import Place
 from idp.services.kernel import managers
 from idp.services.kernel.context import Change, Context
@@ -90,7 +90,7 @@ def create(ctx: Change, source: Source, person: Person, notes: Notes) -> Directo
     if known or not person.active:
         directory_status.reconcile(ctx, home, user, notes)
     if known:
-        ctx.uow.delete(Duplicate, Duplicate.user_id == user.id)  # it is a person of its own after all
+        directory_status.forget_duplicate(ctx, home, user)
         notes.add("Linked to the account that this person already had.")
         _rename(ctx, home, user, person.names)
     if not is_alone:

@@ -38,7 +38,9 @@ def bars_tenant(ctx: Context, limits: Limits, user: User) -> bool:
     home = ctx.place(limits.confined_to)
     if managers.is_controlled_by(ctx, user, home):
         return user.was_merged and guards.has_tenant_role(ctx, user)
-    return user.was_merged or not (user.email_verified and mail_domains.vouches(ctx.uow, home, user.email or ""))
+    # A domain that is only shared with the organization also has its owner's people in it.
+    domain = mail_domains.of_address(ctx.uow, user.email or "") if user.email_verified else None
+    return user.was_merged or domain is None or domain.organization_id != home.id
 
 
 def is_confined(ctx: Context) -> bool:

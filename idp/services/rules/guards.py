@@ -36,7 +36,9 @@ def selves(ctx: Context, *, admins_too: bool = False) -> set[str]:
     found = {ctx.caller.id or ""}
     if ctx.caller.party.type == SERVICE_ACCOUNT:
         found = machines.with_makers(ctx, found, admins_too=admins_too)
-    found.update(ctx.uow.all(select(Keyholder.holder_id).where(among(Keyholder.user_id, found), Keyholder.has_way_in)))
+    # A sign-in through an organization's provider rests on nothing that a keyholder set.
+    while ctx.caller.limits.confined_to is None and (holders := _keyholders_of(ctx, found) - found):
+        found |= machines.with_makers(ctx, holders, admins_too=admins_too)
     addresses = ctx.uow.all(select(User.email_key).where(among(User.id, found), User.email_verified))
     return found.union(ctx.uow.all(select(User.id).where(among(User.email_key, filter(None, addresses)))))
 
@@ -203,6 +205,10 @@ def holdings_of(ctx: Context, principal: Principal) -> list[Holding]:
     facts = loading.load_facts(ctx.uow, ctx.tenant, ctx.rules, [principal.id], dormant_grants=True)
     holdings = facts.subjects[principal.id].holdings
     return [each for each in holdings if each.expires_at is None or each.expires_at > ctx.now]
+
+
+def _keyholders_of(ctx: Context, user_ids: Collection[str]) -> set[str]:
+    return set(ctx.uow.all(select(Keyholder.holder_id).where(among(Keyholder.user_id, user_ids), Keyholder.has_way_in)))
 
 
 def _administrative(ctx: Context, names: Iterable[str]) -> set[str]:

@@ -32,6 +32,8 @@ from tests.support.authenticator import (
     plant_passkey,
 )
 
+pytestmark = pytest.mark.thorough
+
 FALSE_IN_EITHER = [{"origin": "https://example.com"}, {"rp_id": "example.com"}, {"type": "x"}, {"crossOrigin": True}]
 PARTY = RelyingParty("id.example.com", "https://id.example.com")
 OPTIONS = {"challenge": "AAAA", "user": {"id": "AAAA"}}

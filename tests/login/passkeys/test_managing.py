@@ -1,5 +1,7 @@
 """Adding, naming and removing passkeys: on the account page, through the API and in the console."""
 
+import pytest
+
 from idp.authn import passkeys
 from idp.services.kernel.callers import COMMAND_LINE
 from idp.services.kernel.transactions import changing
@@ -16,6 +18,8 @@ from tests.login.passkeys.conftest import (
 )
 from tests.support.api import Api
 from tests.support.authenticator import Authenticator, Ceremony, encoded
+
+pytestmark = pytest.mark.thorough
 
 
 def test_a_passkey_is_added_renamed_and_removed(tenant):

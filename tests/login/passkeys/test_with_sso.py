@@ -17,6 +17,8 @@ from tests.sso.saml.conftest import Customer
 from tests.support.application import answer_in, granted
 from tests.support.authenticator import Authenticator, Ceremony
 
+pytestmark = pytest.mark.thorough
+
 
 @pytest.fixture
 def acme(tenant):

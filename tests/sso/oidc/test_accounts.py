@@ -10,6 +10,8 @@ from tests.support.browser import new_address
 from tests.support.directory import Directory
 from tests.support.openid_provider import OpenIdProvider
 
+pytestmark = pytest.mark.thorough
+
 
 def test_an_address_links_only_in_a_verified_domain_and_never_to_staff(shared, steady):
     own, foreign, staff = steady.address(), new_address(), steady.address()

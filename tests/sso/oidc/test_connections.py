@@ -10,6 +10,8 @@ from tests.sso.saml.conftest import by_password, is_at
 from tests.support import databases
 from tests.support.openid_provider import CLIENT_ID, SECRET, WELL_KNOWN, OpenIdProvider, as_json, public, query_of
 
+pytestmark = pytest.mark.thorough
+
 
 def test_it_can_be_made_first_and_bites_only_once_complete(shared, site):
     acme = Customer(shared, site, issuer=None, clientId=None, clientSecret=None, enforced=True)

@@ -11,6 +11,8 @@ from tests.support.api import Api
 from tests.support.browser import Person, new_address
 from tests.support.directory import Directory
 
+pytestmark = pytest.mark.thorough
+
 X, M = "http://schemas.xmlsoap.org/ws/2005/05/identity/claims/", "http://schemas.microsoft.com/"
 GUID = "0e3c9b0a-5f0d-4a53-9d5e-6a1f2f6f7c11"
 #: The names of the address, the given name, the family name and the groups.

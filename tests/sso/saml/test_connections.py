@@ -17,6 +17,8 @@ from tests.support.directory import Directory
 from tests.support.identity_provider import AES_GCM, NS, RSA_OAEP, IdentityProvider, key_files, one
 from tests.support.receivers import receiver
 
+pytestmark = pytest.mark.thorough
+
 
 def upload(tenant, path, content, **query):
     return tenant.api.http.put(f"{path}/metadata", content=content, params=query)

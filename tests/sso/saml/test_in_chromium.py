@@ -11,6 +11,8 @@ from tests.support.directory import Directory
 from tests.support.identity_provider import posted
 from tests.support.receivers import receiver
 
+pytestmark = pytest.mark.thorough
+
 HTML = {"Content-Type": "text/html"}
 
 

@@ -1,8 +1,5 @@
 """How the sign-in page finds a connection, and what enforcing one closes."""
 
-from idp.services.kernel.callers import COMMAND_LINE
-from idp.services.kernel.transactions import changing
-from idp.services.tenancy import operators
 from tests.sso.saml.conftest import Customer, by_password, is_at, is_signed_in, tokens_for
 from tests.support.application import answer_in
 from tests.support.browser import PASSWORD, Person, new_address
@@ -110,27 +107,3 @@ def test_an_invitation_gives_no_password_where_sso_is_enforced(shared, applicati
     assert not is_signed_in(shared, page.browser)
     browser = customer.complete(page.submit(), address).browser
     assert application.claims(tokens_for(application, browser))["permissions"] == ["plan:read"]
-
-
-def test_recovery_gets_past_a_tenants_enforced_connection_and_is_audited(server):
-    tenant = server.tenant(mfaPolicy="optional")
-    tenant.api.post(f"/organizations/{tenant.id}/domains", domain="example.org", verified=True)
-    admin = tenant.person("tenant_admin", email=new_address("example.org"))
-    provider = IdentityProvider().connect(tenant, enforced=True)
-    assert by_password(tenant, admin).status == 422
-    assert is_at(provider.sign_in(admin.email), "/account")
-    assert provider.last_attempt()["userId"] == admin.id
-
-    with changing(server.runtime, server.runtime.find_tenant(tenant.id), COMMAND_LINE) as ctx:
-        link = operators.recover(ctx, admin.email)
-    assert is_signed_in(tenant, tenant.browser().get(link).submit(password=PASSWORD).browser)
-    assert tenant.events("tenant.recovered")[-1]["after"] == {"bypassed": "sso_enforced"}
-    assert by_password(tenant, admin).status == 422
-
-    # Without a domain to narrow it, it binds all of the tenant's own, and no organization's.
-    own, customers = tenant.person(), tenant.person(organizationId=tenant.organization())
-    browsers = [by_password(tenant, each).browser for each in (own, customers)]
-    assert is_signed_in(tenant, browsers[0])
-    tenant.api.delete(f"/organizations/{tenant.id}/domains/example.org")
-    assert [is_signed_in(tenant, each) for each in browsers] == [False, True]
-    assert by_password(tenant, own).status == 422

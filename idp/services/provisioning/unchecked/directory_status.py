@@ -34,7 +34,7 @@ def reconcile(ctx: Change, home: Place, user: User, notes: Notes | None = None) 
         notes.add("One directory lists this person as active and another as inactive, so they have no access.")
     ctx.may_lose([user.id])
     _set_lapse(ctx, user, [each.source_id for each in present if not each.active], ctx.now)
-    for each in (user, *_duplicates(ctx, user)):
+    for each in (user, *_duplicates(ctx, home, user)):
         depart(ctx, home, each)
 
 
@@ -45,6 +45,12 @@ def depart(ctx: Change, home: Place, user: User) -> None:
         with keeping_listings(ctx, user):
             lifecycle.leave(ctx, user, home)
     account_status.suspend(ctx, user, home, DIRECTORY, disables=controls)
+
+
+def forget_duplicate(ctx: Change, home: Place, user: User) -> None:
+    """A record shows that the account is a person of its own after all. Only its own home's word counts for that."""
+    if user.home_id == home.id:
+        ctx.uow.delete(Duplicate, Duplicate.user_id == user.id)
 
 
 @contextmanager
@@ -68,18 +74,14 @@ def _arrive(ctx: Change, home: Place, user: User, present: list[DirectoryUser]) 
         for record in present:
             record.brought_in = True
         lifecycle.join(ctx, user, home)
-    for each in (user, *_duplicates(ctx, user)):
+    for each in (user, *_duplicates(ctx, home, user)):
         account_status.lift(ctx, each, Suspension.scope_id == home.id, Suspension.source == DIRECTORY)
 
 
-def _duplicates(ctx: Context, user: User) -> list[User]:
-    """Those that have since got a record of their own go by that."""
-    listed = select(Duplicate.user_id).where(Duplicate.original_id == user.id)
-    return ctx.uow.find_all(
-        User,
-        User.id.in_(listed),
-        User.id.not_in(select(DirectoryUser.user_id).where(DirectoryUser.user_id.in_(listed))),
-    )
+def _duplicates(ctx: Context, home: Place, user: User) -> list[User]:
+    """Those that a merge has since given a record there go by that."""
+    listed = ctx.uow.find_all(User, User.id.in_(select(Duplicate.user_id).where(Duplicate.original_id == user.id)))
+    return [each for each in listed if not records.of_user(ctx.uow, home.id, each.id)]
 
 
 def _in_group(condition: ColumnElement[bool]) -> ColumnElement[bool]:

@@ -46,11 +46,7 @@ def match(ctx: Context, connection: Connection, identity: Identity) -> Match:
     home, subject = ctx.place(connection.home_id), identity.subject
     address = None if identity.email_self_asserted else identity.email
     link, named = sso_links.of_subject(ctx, connection.id, subject), _records_named(ctx, home, subject, address)
-    is_name = (
-        (link is not None and bool(link.is_name))
-        or address_key(subject) == address_key(identity.email or "")
-        or any(each.user_name_key == fold(subject) for each in named)
-    )
+    is_name = (link is not None and bool(link.is_name)) or _is_name(subject, identity.email, named)
     own = records.of_user(ctx.uow, home.id, link.user_id) if link else []
     if link and (not is_name or _name_stands(link, own, named)):
         return Match(_user(ctx, _successor(own, named) or link.user_id), link, is_name)
@@ -58,10 +54,14 @@ def match(ctx: Context, connection: Connection, identity: Identity) -> Match:
         _check_may_move(ctx, connection, subject, record)
         return Match(_user(ctx, record.user_id), link, is_name)
     if leaver := next((each for each in (*named, *own) if not each.active), None):
-        return Match(_let_back_in(ctx, connection, subject, leaver), link, is_name)
+        return Match(_let_back_in(ctx, connection, subject, leaver, is_name), link, is_name)
     user = _by_address(ctx, connection, home, address, link)
     _check_was_not_deleted(ctx, home, subject, address, user)
     return Match(user, link, is_name)
+
+
+def is_a_name(ctx: Context, connection: Connection, subject: str, address: str | None) -> bool:
+    return _is_name(subject, address, _records_named(ctx, ctx.place(connection.home_id), subject, None))
 
 
 def removed(user: User) -> Rejected:
@@ -69,6 +69,13 @@ def removed(user: User) -> Rejected:
         return Rejected("disabled", "The account is disabled, and signing in doesn't enable it.", advice=ASK_ADMIN)
     explanation = "The person was removed from the organization, and signing in doesn't bring them back."
     return Rejected("not_a_member", explanation, advice=ASK_ADMIN)
+
+
+def _is_name(subject: str, address: str | None, named: list[DirectoryUser]) -> bool:
+    """An address or a `userName` can pass to someone else. Any other subject is stable."""
+    return address_key(subject) == address_key(address or "") or any(
+        each.user_name_key == fold(subject) for each in named
+    )
 
 
 def _records_named(ctx: Context, home: Place, subject: str, address: str | None) -> list[DirectoryUser]:
@@ -151,13 +158,16 @@ def _check_may_move(ctx: Context, connection: Connection, subject: str, record: 
         raise LinkedToAnother(record.user_id, other.subject, subject)
 
 
-def _let_back_in(ctx: Context, connection: Connection, subject: str, leaver: DirectoryUser) -> User:
+def _let_back_in(ctx: Context, connection: Connection, subject: str, leaver: DirectoryUser, is_name: bool) -> User:
     """The account of an inactive record, if an admin has overruled the directory."""
     user = _user(ctx, leaver.user_id)
     if not account_status.is_in(ctx, user, ctx.place(connection.home_id)):
         raise removed(user)
-    if (other := sso_links.of_user(ctx, connection.id, user.id)) is not None:
-        raise LinkedToAnother(user.id, other.subject, subject)
+    # An id that they were never known by may be that of whoever has their address now.
+    link = sso_links.of_user(ctx, connection.id, user.id)
+    known_as = link.subject if link else subject if is_name else leaver.external_key
+    if known_as != subject:
+        raise LinkedToAnother(user.id, known_as, subject)
     return user
 
 
