@@ -355,3 +355,16 @@ def test_a_new_hire_does_not_reach_a_leavers_account_that_is_enabled_for_a_hando
     assert acme.refusal() == "linked_to_another_subject"
     acme.sso(acme.at("alex"), "first-id")
     assert acme.user_id() == leaver
+
+
+def test_a_guest_who_joins_after_the_directory_sent_them_leaves_with_its_record(tenant, acme, globex, clerk):
+    guest = tenant.person(email=globex.at("fran"), organizationId=globex.organization)
+    record = acme.push(guest.email)
+    tenant.api.post(f"/organizations/{acme.organization}/members", userId=guest.id)
+    tenant.assign(guest.id, clerk, acme.organization)
+    assert record != guest.id
+
+    acme.directory.set_active(record, False)
+    assert tenant.permissions(guest.id, acme.organization) == []
+    assert tenant.api.ids(f"/users/{guest.id}/organizations") == {globex.organization}
+    assert tenant.api.get(f"/users/{guest.id}")["active"]
