@@ -15,6 +15,7 @@ from tests.accounts.world import EMPLOYEES, STAFF, World
 
 EPISODE = 50
 _EVERYDAY = ("push", "sign_in")
+_SEQUELS = {"invite": "accept", "join": "remove", "rename": "reuse_address", "leave": "rehire"}
 _CAST = (*EMPLOYEES, *EMPLOYEES, "hugo")
 
 
@@ -26,20 +27,24 @@ def draw(seed, length):
 def _episode(random, length):
     """It dwells on a few kinds of step and a few people, which gets deeper than an even mix would."""
     kinds = [*_EVERYDAY, *random.sample(sorted(STEPS), random.randint(4, 14))]
-    kinds += ["accept"] if "invite" in kinds else []
+    kinds += ["set_password"] if random.random() < 0.3 else []
+    kinds += [_SEQUELS[kind] for kind in kinds if kind in _SEQUELS]
+    # Some kinds start late, or everyone would have an account before anything else could happen to them.
+    starts = [(kind, random.choice([0, random.randrange(length)])) for kind in kinds]
     actors, targets = random.sample([*STAFF, "hugo", "operator"], 2), random.sample(_CAST, 2)
 
     def mostly(few, every):
         return random.choice(few if random.random() < 0.85 else every)
 
-    def one():
+    def one(position):
+        begun = [kind for kind, start in starts if start <= position] or kinds
         actor, target = mostly(actors, [*STAFF, "operator"]), mostly([targets[0], *targets], _CAST)
         own = [STAFF[actor][0]] if actor in STAFF else [EMPLOYEES.get(target, "acme")]
         organization = random.choice(own if random.random() < 0.7 else sorted(SUBTREES))
         role, other = random.choice(["admin", "admin", "clerk", "help"]), random.choice(["mira", "noor", target])
-        return Step(mostly(kinds, sorted(STEPS)), actor, target, other, organization, role, random.random() < 0.7)
+        return Step(mostly(begun, sorted(STEPS)), actor, target, other, organization, role, random.random() < 0.7)
 
-    return [one() for _ in range(length)]
+    return [one(position) for position in range(length)]
 
 
 @contextmanager

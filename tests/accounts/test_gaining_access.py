@@ -329,3 +329,15 @@ def test_a_refusal_tells_an_operator_of_no_resource(server, tenant):
         operator.send("POST", "/assignments", {"principalId": tenant.user(), "roleId": "user", "scopeId": resource}),
     ]
     assert [each.text for each in answers if not each.is_client_error or "takeover-plans" in each.text] == []
+
+
+def test_a_providers_group_is_ones_own_only_where_one_can_sign_in(server):
+    tenant = server.tenant(mfaPolicy="optional")
+    mapper = tenant.actor(tenant.role("role:read", "role:write", "group:read", "group:write"))
+    mapping = {"roleId": tenant.role("billing:read")}
+    theirs, ours = (
+        tenant.group(connectionId=IdentityProvider().connect(tenant, organizationId=home).connection["id"])
+        for home in (tenant.organization(), None)
+    )
+    assert mapper.post(f"/groups/{theirs}/roles", **mapping)
+    assert mapper.refusal("POST", f"/groups/{ours}/roles", **mapping) == (403, "escalation")

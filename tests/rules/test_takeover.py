@@ -146,3 +146,34 @@ def test_only_a_platform_admin_trusts_a_directory_with_the_operators(server):
     admin, organization = platform.machine("tenant_admin"), platform.organization()
     assert admin.post("/directories", name="Operators")["status"] == "draft"
     assert admin.post("/directories", name="One team", organizationId=organization)["status"] == "active"
+
+
+def test_a_refusal_does_not_name_a_scope_behind_a_closed_boundary(tenant):
+    home = tenant.organization()
+    child = tenant.organization(parentId=home, slug="hidden-child")
+    tenant.api.patch(f"/organizations/{child}", policy={"parentVisibility": {"userManagement": "no_access"}})
+    group = tenant.group(organizationId=home)
+    tenant.assign(group, "tenant_admin", child)
+    admin = tenant.machine("tenant_admin", organizationId=home)
+    answer = admin.send("POST", f"/groups/{group}/members", {"userId": tenant.user(organizationId=home)})
+    assert (answer.status_code, "hidden-child" in answer.text) == (403, False)
+
+
+def test_a_disabled_keyholder_no_longer_holds_their_memberships(tenant):
+    home, other = tenant.organization(), tenant.organization()
+    help_desk = tenant.actor(tenant.role("user:read", "user:write"), organizationId=home)
+    user = help_desk.post("/users", email=new_address(), password=PASSWORD, organizationId=home)
+    for member in (help_desk.id, user["id"]):
+        tenant.api.post(f"/organizations/{other}/members", userId=member)
+    assert not tenant.api.get(f"/users/{user['id']}")["needsConfirmation"]
+    tenant.api.patch(f"/users/{help_desk.id}", active=False)
+    assert tenant.api.get(f"/users/{user['id']}")["needsConfirmation"]
+
+
+def test_a_parent_appoints_a_closed_childs_people_but_not_its_machines(tenant):
+    home = tenant.organization()
+    child = tenant.organization(parentId=home, preset="free_tier")
+    admin = tenant.machine("tenant_admin", organizationId=home)
+    admin.post("/assignments", principalId=tenant.user(organizationId=child), roleId="tenant_admin")
+    machine = tenant.machine(organizationId=child)
+    assert admin.refusal("POST", "/assignments", principalId=machine.id, roleId="tenant_admin") == (403, "escalation")
