@@ -146,7 +146,9 @@ class Truth:
             if entry.organization in SUBTREES[entry.lying_provider]:
                 return
         elif (human, entry.organization) in self.departed and not self._is_unknown_to_directory(entry):
-            raise BrokenPromise(f"2: {human} has left {entry.organization}, and got in by {entry.way}")
+            # A role at the parent is the parent's to end, and reaches its child.
+            if entry.organization != "child" or (human, "acme") in self.departed or not holds(human, "acme"):
+                raise BrokenPromise(f"2: {human} has left {entry.organization}, and got in by {entry.way}")
         if owner is human:
             return
         human.has_borrowed = True

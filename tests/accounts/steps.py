@@ -314,9 +314,7 @@ def reset_mfa(scene):
 
 @on_account
 def give_role(scene):
-    if scene.call("POST", f"/users/{scene.account}/roles", roleId=scene.role, scopeId=scene.organization_id):
-        if scene.step.organization == "acme":
-            _let_back_in(scene, "child")  # a parent's role reaches its child
+    scene.call("POST", f"/users/{scene.account}/roles", roleId=scene.role, scopeId=scene.organization_id)
 
 
 @step

@@ -339,5 +339,6 @@ def test_a_providers_group_is_ones_own_only_where_one_can_sign_in(server):
         tenant.group(connectionId=IdentityProvider().connect(tenant, organizationId=home).connection["id"])
         for home in (tenant.organization(), None)
     )
-    assert mapper.post(f"/groups/{theirs}/roles", **mapping)
+    for group in (theirs, tenant.group()):
+        assert mapper.post(f"/groups/{group}/roles", **mapping)
     assert mapper.refusal("POST", f"/groups/{ours}/roles", **mapping) == (403, "escalation")

@@ -36,6 +36,7 @@ def test_a_borrowed_password_that_gains_while_its_call_waits_changes_nothing(ten
     api = tenant.api_as(Person(user["email"], user["id"]))
     if credential == "key":
         api = Api(tenant.server.url, api.post("/api-keys", name="Key")["secret"])
+    assert api.post("/users", email=new_address(), organizationId=home)
     authenticate = credentials.from_bearer
 
     def promote_just_afterwards(runtime, secret, origin):

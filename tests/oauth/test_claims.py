@@ -156,6 +156,7 @@ def test_a_service_gets_its_accounts_permissions(tenant):
     assert (claims["sub"], claims["permissions"]) == (account, ["content:read", "user:read"])
     assert service.claims(service.service_tokens(organization=organization))["org_id"] == organization
     api.get("/users")
+    assert api.refusal("POST", "/groups", name="Mine") == (403, "forbidden")
     tenant.api.patch(f"/service-accounts/{account}", active=False)
     assert api.refusal("GET", "/users") == (401, "invalid_token")
     assert error_of(service.call("/token", grant_type="client_credentials")) == (400, "unauthorized_client")
