@@ -109,6 +109,7 @@ def _send(world, organization, human, user_name, **more):
     if organization == human.employer:
         truth.named_by_directory.add((human, human.address))
     if record is None:
+        truth.note_what_cannot_be_known()
         truth.check_right_account(human, answer.json()["id"], "the directory")
         truth.listed.add((organization, answer.json()["id"]))
         if organization == human.employer:
