@@ -378,7 +378,8 @@ def _forget_missing_records(scene):
         del scene.truth.accounts[scene.human]
     for (organization, human), record in list(scene.truth.records.items()):
         directory = scene.world.customers[organization].directory
-        if human is scene.human and directory.send("GET", f"/Users/{record.id}").status_code == 404:
+        is_theirs = human is scene.human or record.id == scene.account
+        if is_theirs and directory.send("GET", f"/Users/{record.id}").status_code == 404:
             del scene.truth.records[organization, human]
 
 

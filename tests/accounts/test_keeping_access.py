@@ -1,5 +1,7 @@
 """Access ends when it should, and those who should have it can get back in."""
 
+import pytest
+
 from tests.accounts.conftest import with_password
 from tests.operations.support import run
 from tests.sso.saml.conftest import is_at, is_signed_in, new_key
@@ -7,6 +9,8 @@ from tests.sso.saml.test_logout import by_redirect, logout_request
 from tests.support.api import Api
 from tests.support.browser import PASSWORD, Person, new_address
 from tests.support.directory import Directory
+
+pytestmark = pytest.mark.thorough
 
 
 def test_someone_without_a_password_enrols_again_after_a_reset(server, tenant, acme, globex, application):

@@ -21,6 +21,8 @@ from tests.support import databases
 from tests.support.receivers import receiver
 from tests.support.servers import eventually
 
+pytestmark = pytest.mark.thorough
+
 
 def logged(api, webhook, **equal):
     """Waits until the newest delivery looks like this."""

@@ -4,6 +4,8 @@ import pytest
 
 from tests.support.api import Api
 
+pytestmark = pytest.mark.thorough
+
 NEW_PASSWORD = "pebble-Orchard-58-compass"
 
 

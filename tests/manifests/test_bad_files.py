@@ -8,6 +8,8 @@ from idp.manifests.problems import BadFile
 from idp.manifests.syntax import LARGEST_FILE
 from tests.manifests.commands import EXAMPLE, UNCHANGED, apply, attempt, refusal
 
+pytestmark = pytest.mark.thorough
+
 BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}]\n" for n in range(12))
 CHAIN = "a0: &a0 [x]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}]\n" for n in range(99))
 GOOD_START = "permissions: [{name: new:read}]\n"

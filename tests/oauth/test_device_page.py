@@ -10,6 +10,8 @@ from tests.support.chromium import enrol, enter_password, new_tab, serious_viola
 from tests.support.device import Device, device_application
 from tests.support.races import together
 
+pytestmark = pytest.mark.thorough
+
 WRONG = "BBBB-BBBB"
 REPORTS = "https://reports.example.com"
 

@@ -7,6 +7,8 @@ from tests.support.browser import Page
 from tests.support.saml_metadata import application_metadata, consumer, new_entity_id
 from tests.support.service_provider import Posted, ServiceProvider
 
+pytestmark = pytest.mark.thorough
+
 PATH, ACS = "/saml-applications", "https://app.example.com/acs"
 FORMAT = "urn:oasis:names:tc:SAML:2.0:nameid-format:"
 

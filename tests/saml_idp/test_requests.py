@@ -15,6 +15,8 @@ from tests.support.browser import Browser
 from tests.support.identity_provider import NS, key_files
 from tests.support.service_provider import Posted, ServiceProvider, has_response
 
+pytestmark = pytest.mark.thorough
+
 BINDINGS = [BINDING_HTTP_REDIRECT, BINDING_HTTP_POST]
 
 

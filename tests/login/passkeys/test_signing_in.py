@@ -21,6 +21,8 @@ from tests.support.application import answer_in, granted
 from tests.support.authenticator import PRESENT, SYNCED, VERIFIED, Authenticator, Ceremony
 from tests.support.races import together
 
+pytestmark = pytest.mark.thorough
+
 
 @pytest.mark.parametrize(("flags", "method"), [(PRESENT | VERIFIED, "hwk"), (PRESENT | VERIFIED | SYNCED, "swk")])
 def test_the_token_says_how_the_passkey_was_used(tenant, flags, method):

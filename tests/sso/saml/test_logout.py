@@ -15,6 +15,8 @@ from tests.sso.saml.conftest import Customer, is_at, is_signed_in, tokens_for
 from tests.support.browser import Person
 from tests.support.identity_provider import SHA256, key_files, message_in, private_key
 
+pytestmark = pytest.mark.thorough
+
 BYE = "https://app.example.com/bye"
 
 

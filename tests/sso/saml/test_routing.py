@@ -1,9 +1,13 @@
 """How the sign-in page finds a connection, and what enforcing one closes."""
 
+import pytest
+
 from tests.sso.saml.conftest import Customer, by_password, is_at, is_signed_in, tokens_for
 from tests.support.application import answer_in
 from tests.support.browser import PASSWORD, Person, new_address
 from tests.support.identity_provider import IdentityProvider, one
+
+pytestmark = pytest.mark.thorough
 
 
 def checked_long_ago(root):
