@@ -388,7 +388,8 @@ def look(scene):
     if not scene.world.is_outsider(scene.step.actor, scene.human) or scene.human.name == CONTRACTOR:
         return False
     elsewhere = scene.world.id_of(scene.human.employer)
-    if elsewhere in scene.world.tenant.api.ids(f"/users/{scene.world.staff_accounts[scene.actor]}/organizations"):
+    own = scene.world.tenant.api.send("GET", f"/users/{scene.world.staff_accounts[scene.actor]}/organizations")
+    if own.status_code == 404 or elsewhere in own.text:
         return False
     for path in ("roles", "permissions", "organizations", "identities"):
         if elsewhere in str(scene.call("GET", f"/users/{scene.account}/{path}")):

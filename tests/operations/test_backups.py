@@ -169,7 +169,8 @@ def test_a_backup_from_an_older_schema_is_migrated(live, installation, tmp_path)
     database = Database(installation.database_url)
     with migrate.changing_schema(database) as connection, live.runtime.database.snapshot() as source:
         old = tables.recreate(connection, migrate.known_schemas()[-1])
-        tables.fill(connection, old, tables.read(source, old))
+        present = [each for each in tables.reflect(source) if each.name in {table.name for table in old}]
+        tables.fill(connection, old, tables.read(source, present))  # an insert passes over the newer columns
     database.close()
     assert run(installation, "backup", tmp_path / "old").exit_code == 0
     assert run(installation, "restore", tmp_path / "old", "--force", secret_key=live.key).exit_code == 0

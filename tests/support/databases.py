@@ -3,7 +3,7 @@
 import os
 import secrets
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, lru_cache
 
 import sqlalchemy as sa
 from flask import has_request_context
@@ -12,7 +12,9 @@ POSTGRES_URL = os.environ.get("ROLECALL_TEST_POSTGRES_URL")
 
 
 def engine_for(url, **options):
-    return sa.create_engine(url.replace("postgresql://", "postgresql+psycopg://"), poolclass=sa.NullPool, **options)
+    return sa.create_engine(
+        url.replace("postgresql://", "postgresql+psycopg://"), **{"poolclass": sa.NullPool} | options
+    )
 
 
 @contextmanager
@@ -36,9 +38,12 @@ def _tables(url):
     return list(metadata.tables.values())
 
 
-@cache
+@lru_cache(maxsize=4)
 def _reader(url):
-    return engine_for(url)
+    """On PostgreSQL it keeps its connection, since a new one has to learn every table again."""
+    return (
+        engine_for(url, poolclass=sa.QueuePool, pool_pre_ping=True) if url.startswith("postgres") else engine_for(url)
+    )
 
 
 def dump(url, tenant_id=None, without=()):

@@ -141,11 +141,11 @@ def test_groups_come_in_any_shape_and_each_sign_in_replaces_them(acme):
 
 
 @pytest.mark.slow
-def test_an_overage_grants_no_groups_and_is_not_followed(acme):
+def test_an_overage_leaves_only_the_roles_and_is_not_followed(acme):
     sources = {"src1": {"endpoint": f"{acme.issuer}/graph"}}
     for overage in ({"_claim_names": {"groups": "src1"}, "_claim_sources": sources}, {"hasgroups": True}):
         assert acme.groups_of(acme.user(sub="1", groups=["Finance"])) == {"Finance"}
-        assert acme.groups_of(acme.user(sub="1", roles=["Auditor"], **overage)) == set()
+        assert acme.groups_of(acme.user(sub="1", roles=["Auditor"], **overage)) == {"Auditor"}
         assert acme.last_attempt()["cause"] == "groups_withheld"
     assert "overage" in acme.tenant.api.get(acme.path)["warnings"][0]
     assert acme.calls_to("/graph") == []
